@@ -1,0 +1,35 @@
+"""Solar-thermal collectors and systems as equations, compiled to a native kernel.
+
+The names in `__all__` are public. Each is imported on first use, so that `import helioform` is instant.
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "errors": ("HelioformError", "HelioformWarning", "InputError", "ModelError", "SimulationError"),
+    "models.language": (
+        "Array", "Component", "Connector", "Discrete", "Flow", "Input", "Output", "Parameter", "Potential",
+        "Structural", "Variable", "connect", "der", "expect", "lookup", "require", "time", "unless_implied",
+        "when",
+    ),
+    "weather": ("load_weather",),
+    "solvers.simulate": ("simulate",),
+    "solvers.steady": ("steady",),
+    "solvers.summary": ("summarize",),
+}  # fmt: skip
+_HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
+
+__all__ = sorted(_HOME_OF)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOME_OF:
+        raise AttributeError(f"module 'helioform' has no attribute {name!r}")
+    return getattr(import_module(f"helioform.{_HOME_OF[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""Export as FMU or Modelica, and co-simulation. Internal: use the functions that `helioform` exports."""

@@ -1,0 +1,1 @@
+"""How models are solved. Internal: use the functions that `helioform` exports."""

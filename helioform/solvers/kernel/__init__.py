@@ -1,0 +1,1 @@
+"""The native kernel: its generator, C runtime and build cache."""
