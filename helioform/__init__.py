@@ -12,7 +12,7 @@ _HOMES = {
     "errors": ("HelioformError", "HelioformWarning", "InputError", "ModelError", "SimulationError"),
     "models.language": (
         "Array", "Component", "Connector", "Discrete", "Flow", "Input", "Output", "Parameter", "Potential",
-        "Structural", "Variable", "connect", "der", "expect", "lookup", "require", "time", "unless_implied",
+        "Replaceable", "Structural", "Variable", "connect", "der", "expect", "lookup", "require", "time", "unless_implied",
         "when",
     ),
     "weather": ("load_weather",),

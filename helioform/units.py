@@ -53,22 +53,23 @@ def _registry() -> Any:
 def parse_unit(text: str) -> Unit:
     """Read a unit, or raise `InputError`."""
     spelt = _SPELLINGS.get(text.strip().lower(), text.strip())
-    for sign, plain in (("²", "2"), ("³", "3"), ("·", "."), ("º", "°"), ("°C", "degC"), ("m2K", "m2.K")):
+    for sign, plain in (("²", "2"), ("³", "3"), ("·", "."), ("º", "°"), ("°C", "degC")):
         spelt = spelt.replace(sign, plain)
+    spelt = re.sub(r"/(m[23]?|kg) ?(K2?)$", r"/(\1.\2)", spelt)  # W/m2K and W/mK, as datasheets print them
     try:
         # Only products of powers reach pint, whose parser would also work out 9**9**9.
         if len(spelt) > 60 or not re.fullmatch(r"[\w ./*()°^-]+", spelt) or _UNIT_TEXT.sub("", spelt):
             raise ValueError(spelt)
         spelt = re.sub(r"\.(?!\d)", "*", re.sub(r"(?<=[A-Za-z])(-?\d)", r"**\1", spelt))
         quantity, unit = _registry().Quantity, _registry().parse_units(spelt)
-        zero, one = (quantity(value, unit).to_base_units() for value in (0.0, 1.0))
-        if set(one.dimensionality) - set(_PINT_BASES):
+        zero = quantity(0.0, unit).to_base_units()
+        if set(zero.dimensionality) - set(_PINT_BASES):
             raise ValueError(spelt)
     except Exception:  # pint raises many kinds, from its tokenizer too
         raise InputError(f"{text!r} is not a known unit. Write it like W/(m2.K), kg/h or degC.") from None
-    dimension = tuple(float(one.dimensionality.get(base, 0)) for base in _PINT_BASES)
-    factor = float(f"{one.magnitude - zero.magnitude:.13g}") if zero.magnitude else float(one.magnitude)
-    return Unit(factor, float(zero.magnitude), dimension, is_angle=str(one.units) == "radian")
+    dimension = tuple(float(zero.dimensionality.get(base, 0)) for base in _PINT_BASES)
+    factor = float((quantity(1.0, unit) - quantity(0.0, unit)).to_base_units().magnitude)
+    return Unit(factor, float(zero.magnitude), dimension, is_angle=str(zero.units) == "radian")
 
 
 def convert(values: Any, source: str, target: str, *, difference: bool = False) -> Any:

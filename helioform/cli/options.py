@@ -8,12 +8,15 @@ import typer
 from helioform.errors import InputError
 
 Model = Annotated[
-    str, typer.Argument(metavar="MODEL", help="A library name, file.py:Class or case.toml.", show_default=False)
+    str,
+    typer.Argument(metavar="MODEL", help="A library name, file.py:Class or case.toml.", show_default=False),
 ]
 Settings = Annotated[
     list[str] | None,
     typer.Option(
-        "--set", metavar="NAME=VALUE", help="A parameter or a constant input, such as T_in=60degC. Repeatable."
+        "--set",
+        metavar="NAME=VALUE",
+        help="A parameter or a constant input, such as T_in=60degC. Repeatable.",
     ),
 ]
 Weather = Annotated[

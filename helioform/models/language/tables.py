@@ -1,0 +1,60 @@
+"""Look-up in a table, as ordinary expressions."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from helioform.errors import ModelError
+from helioform.models.language.expression import ARRAY_FUNCTIONS, Expr, Value, as_expr
+from helioform.models.language.location import caller
+
+
+def lookup(x: Value, xs: Sequence[float], ys: Sequence[Value], *, smooth: bool = True) -> Value:
+    """The table's value at `x`, and its first or last value outside it. `ys` may hold parameters.
+
+    A smooth table is a monotone cubic (Fritsch and Butland, 1984): its slope is continuous, and it never
+    leaves the range of the two values on either side. Otherwise it is linear.
+    """
+    knots = [float(knot) for knot in xs]
+    if len(knots) != len(ys) or len(knots) < 2 or not all(a < b for a, b in pairwise(knots)):
+        raise ModelError(f"{caller()}: a table needs two or more rising xs, and as many ys.")
+    values = list(ys)
+    widths = [b - a for a, b in pairwise(knots)]
+    secants = [(b - a) / width for (a, b), width in zip(pairwise(values), widths, strict=True)]
+    slopes = _slopes(widths, secants) if smooth and len(knots) > 2 else None
+
+    chosen: list[Value] = []
+    for i, (width, secant) in enumerate(zip(widths, secants, strict=True)):
+        piece = [knots[i], values[i], slopes[i] if slopes else secant]
+        if slopes:
+            bend = (slopes[i] + slopes[i + 1] - 2 * secant) / width
+            piece += [(secant - slopes[i]) / width - bend, bend / width]
+        is_past = x >= knots[i]
+        chosen = [np.where(is_past, new, old) for new, old in zip(piece, chosen, strict=True)] if i else piece
+    knot, *coefficients = chosen
+    offset = np.maximum(x, knots[0]) - knot
+    inside = coefficients.pop()
+    for coefficient in reversed(coefficients):
+        inside = inside * offset + coefficient
+    result = np.where(x >= knots[-1], values[-1], inside)
+    return Expr("named", (result, as_expr(x)), "lookup") if isinstance(result, Expr) else result[()]
+
+
+def _slopes(widths: list[float], secants: list[Value]) -> list[Value]:
+    inner = []
+    for (h0, h1), (s0, s1) in zip(pairwise(widths), pairwise(secants), strict=True):
+        agree = s0 * s1 > 0
+        weighted = np.where(agree, (2 * h1 + h0) * s1 + (h1 + 2 * h0) * s0, 1.0)
+        inner.append(np.where(agree, 3 * (h0 + h1) * s0 * s1 / weighted, 0.0))
+    first = _end_slope(widths[0], widths[1], secants[0], secants[1])
+    return [first, *inner, _end_slope(widths[-1], widths[-2], secants[-1], secants[-2])]
+
+
+def _end_slope(h0: float, h1: float, s0: Value, s1: Value) -> Value:
+    """The slope of the parabola through the last three points, limited so that the piece is monotone."""
+    parabola = ((2 * h0 + h1) * s0 - h0 * s1) / (h0 + h1)
+    return np.minimum(np.maximum(parabola, np.minimum(0, 3 * s0)), np.maximum(0, 3 * s0))
+
+
+ARRAY_FUNCTIONS["interp"] = lambda x, xp, fp: lookup(x, xp, fp, smooth=False)
