@@ -10,6 +10,15 @@ from helioform.models.language.expression import Expr
 from helioform.models.language.location import caller
 
 
+def _is_parts(value: Any) -> bool:
+    """Whether this is a list of templates or declarations, and not of instances or symbols."""
+    return (
+        isinstance(value, list | tuple)
+        and bool(value)
+        and all(isinstance(item, Declared) and getattr(item, "_scope", None) is None for item in value)
+    )
+
+
 class Component(Declared):
     """Base class of every model and part.
 
@@ -108,12 +117,3 @@ class Array(Declared):
 
     def __iter__(self) -> Iterator[Any]:
         raise ModelError(f"{caller()}: an Array has no items in a class body. Use it in equations().")
-
-
-def _is_parts(value: Any) -> bool:
-    """Whether this is a list of templates or declarations, and not of instances or symbols."""
-    return (
-        isinstance(value, list | tuple)
-        and bool(value)
-        and all(isinstance(item, Declared) and getattr(item, "_scope", None) is None for item in value)
-    )
