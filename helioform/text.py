@@ -1,0 +1,65 @@
+"""Bytes to text, however an editor or a spreadsheet saved them."""
+
+import codecs
+
+from helioform.errors import InputError
+
+# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # Mostly-ASCII text in UTF-16 with no mark has a zero in every other byte.
+    even, odd = data[0:400:2].count(0), data[1:400:2].count(0)
+    if max(even, odd) > min(len(data), 400) / 4 and min(even, odd) < max(even, odd) / 10:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _unmarked(data: bytes) -> str:
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        pass
+    # The degree sign, which units depend on, tells the old DOS and Mac pages from those of Windows.
+    if b"\xb0" not in data:
+        for degrees, encoding in ((b"\xf8C", "cp850"), (b"\xa1C", "mac-roman")):
+            if degrees in data:
+                return data.decode(encoding)
+    return data.decode("cp1252", errors="replace")
+
+
+def decode(data: bytes, name: str = "The file", encoding: str | None = None) -> str:
+    """The text of a file, with `\\n` ending its lines and no byte-order mark.
+
+    A mark decides, then `encoding`, then UTF-8 if it is valid, then Windows-1252. `name` is for messages.
+    """
+    chosen = _marked_encoding(data) or encoding
+    try:
+        text = data.decode(chosen) if chosen else _unmarked(data)
+    except LookupError:
+        raise InputError(f"{chosen!r} is not an encoding. Write it like cp1256.", "encoding") from None
+    except UnicodeError as error:
+        before = data[: getattr(error, "start", 0)]
+        line = max(before.count(b"\n"), before.count(b"\r")) + 1
+        raise InputError(
+            f"{name}, line {line}: this is not valid {chosen}. The file is damaged or cut short, "
+            "or in another encoding: save it again as UTF-8."
+        ) from None
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    # Old DOS programs end a file with Ctrl-Z, and loggers pad theirs with zeros.
+    text = text.lstrip("\ufeff").rstrip("\x1a\0")
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"{name}, line {line}: this is binary data, not text. Save the file again as text.")
+    return text

@@ -1,0 +1,227 @@
+"""Weather as an xarray Dataset, and back again after the user has sliced or edited it."""
+
+import hashlib
+import zlib
+from dataclasses import asdict, astuple, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from helioform.errors import InputError
+from helioform.weather.climate import annual_climate, sky_temperature, standard_pressure
+from helioform.weather.normalise import SITE_LIMITS
+from helioform.weather.quality import LIMITS
+from helioform.weather.records import (
+    DAY,
+    IRRADIANCES,
+    VARIABLES,
+    YEAR,
+    Columns,
+    Integers,
+    Site,
+    Weather,
+    show_time,
+)
+from helioform.weather.sun import sun_over
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+VERSION = 1  # of the attributes and variables, as netCDF and CSV files store them
+_NEEDED = ("ghi", "dni", "dhi", "temp_air", "wind_speed")
+_SUN = ("solar_zenith", "solar_azimuth", "dni_extra")
+_NOTES = (
+    "format", "source_stamps", "typical_year", "description", "annual_mean_temperature", "annual_temperature_range",
+)  # fmt: skip
+_BOUNDS = {
+    **LIMITS,
+    **dict.fromkeys(IRRADIANCES, (0.0, 6000.0)),
+    "wind_speed": (0.0, 90.0),
+    "solar_zenith": (0.0, 180.01),
+    "solar_azimuth": (0.0, 360.0),
+    "dni_extra": (1000.0, 1500.0),
+}
+
+
+def _parts(weather: Weather) -> list[Any]:
+    columns = [np.ascontiguousarray(weather.columns[name]) for name in VARIABLES if name in weather.columns]
+    return [np.array([*astuple(weather.site), weather.ends[0], weather.step], float), *columns]
+
+
+def _checksum(weather: Weather) -> str:
+    """A quick digest that shows whether anything was edited."""
+    value = 0
+    for part in _parts(weather):
+        value = zlib.crc32(part, value)
+    return f"crc32:{value:08x}"
+
+
+def content_hash(weather: Weather) -> str:
+    digest = hashlib.sha256()
+    for part in _parts(weather):
+        digest.update(part)
+    return digest.hexdigest()
+
+
+def _sun_key(site: Site) -> str:
+    return f"{site.latitude:.5f} N, {site.longitude:.5f} E, UTC{site.utc_offset:+g}"
+
+
+def attributes(weather: Weather) -> dict[str, Any]:
+    """Only numbers and text, so that netCDF can store them. Warnings are one to a line."""
+    notes = dict(weather.notes)
+    if weather.ends.size * weather.step >= YEAR - DAY:
+        notes["annual_mean_temperature"], notes["annual_temperature_range"] = annual_climate(weather)
+    return {
+        **asdict(weather.site),
+        "name": weather.name,
+        "source": weather.source,
+        "sha256": weather.sha256,
+        "generated": int(weather.generated),
+        "warnings": "\n".join(weather.warnings),
+        **notes,
+        "sun_computed_for": _sun_key(weather.site),
+        "checksum": _checksum(weather),
+        "helioform_weather_version": VERSION,
+    }
+
+
+def to_dataset(weather: Weather) -> "xr.Dataset":
+    import xarray as xr
+
+    variables = {
+        name: (
+            "time",
+            weather.columns[name],
+            {
+                "units": unit,
+                "long_name": label,
+                "cell_methods": "time: point" if name in (*_SUN, "aoi") else "time: mean",
+            },
+        )
+        for name, (unit, label) in VARIABLES.items()
+        if name in weather.columns
+    }
+    stamps = (weather.ends * 10**9).view("M8[ns]")
+    time = ("time", stamps, {"long_name": "End of the interval, in local standard time"})
+    return xr.Dataset(variables, coords={"time": time}, attrs=attributes(weather))
+
+
+def _site(attrs: dict[str, Any], label: str) -> Site:
+    values = {}
+    for name, (low, high) in SITE_LIMITS.items():
+        try:
+            values[name] = float(attrs.get(name, 0.0) if name == "altitude" else attrs[name])
+        except (KeyError, TypeError, ValueError):
+            raise InputError(
+                f"{label} has no number as its attribute {name}. Set it, or keep the attributes while editing: "
+                "weather.assign(dni=0.9 * weather.dni) does.",
+                name,
+            ) from None
+        if not low <= values[name] <= high:
+            raise InputError(
+                f"{label} has {name} = {values[name]:g}, which must be from {low} to {high}.", name
+            )
+    return Site(**values)
+
+
+def _even_step(ends: Integers, label: str) -> int:
+    if ends.size < 2:
+        raise InputError(
+            f"{label} has {ends.size} rows, and needs two or more. Check the dates that select them."
+        )
+    jumps = np.diff(ends)
+    step = int(jumps.min())
+    if step <= 0 or jumps.max() != step or step > DAY:
+        row = int((jumps <= 0).argmax() if step <= 0 else jumps.argmax())
+        raise InputError(
+            f"{label} goes from {show_time(ends[row])} to {show_time(ends[row + 1])}. Its times must rise "
+            "in even steps of a day at most: run separate periods one by one."
+        )
+    return step
+
+
+def restored(ends: Integers, columns: Columns, attrs: dict[str, Any], label: str) -> Weather:
+    """Weather that was normalised before: checked, and completed with what can be computed again."""
+    try:
+        newer = int(attrs.get("helioform_weather_version", VERSION)) > VERSION
+    except (TypeError, ValueError):
+        newer = True
+    if newer:
+        raise InputError(f"{label} was written by a later version of Helioform. Upgrade to read it.")
+    site, step = _site(attrs, label), _even_step(ends, label)
+    plane = [name for name in ("poa_direct", "poa_diffuse", "aoi") if name in columns]
+    if absent := [
+        name
+        for name in (*_NEEDED, *(("poa_direct", "poa_diffuse", "aoi") if plane else ()))
+        if name not in columns
+    ]:
+        raise InputError(
+            f"{label} has no {' or '.join(absent)}. To have what is missing derived, "
+            "pass weather.to_dataframe() to load_weather, with the site.",
+            absent[0],
+        )
+    for name, values in columns.items():
+        low, high = _BOUNDS[name]
+        if not (values.min() >= low and values.max() <= high):
+            row = (~((values >= low) & (values <= high))).argmax()
+            raise InputError(
+                f"{label} has {name} = {values[row]:g} at {show_time(ends[row])}, which must be from {low:g} to "
+                f"{high:g} {VARIABLES[name][0]}. Mend it, or pass weather.to_dataframe() to load_weather to have gaps filled.",
+                name,
+            )
+    if attrs.get("sun_computed_for", _sun_key(site)) != _sun_key(site):
+        columns = columns | sun_over(ends, step, site, instant=attrs.get("source_stamps") == "instant")
+    elif not all(name in columns for name in _SUN):
+        columns = sun_over(ends, step, site, instant=attrs.get("source_stamps") == "instant") | columns
+    if "pressure" not in columns:
+        columns = columns | {"pressure": np.full(ends.size, standard_pressure(site.altitude))}
+    if "temp_sky" not in columns:
+        columns = columns | {"temp_sky": sky_temperature(columns)}
+    found = attrs.get("warnings", "")
+    weather = Weather(
+        ends,
+        step,
+        columns,
+        site,
+        name=str(attrs.get("name", "weather")),
+        source=str(attrs.get("source", "Dataset")),
+        sha256=str(attrs.get("sha256", "")),
+        generated=attrs.get("generated") in (1, "1"),
+        warnings=tuple(found.splitlines() if isinstance(found, str) else map(str, np.ravel(found))),
+        notes={name: attrs[name] for name in _NOTES if name in attrs},
+    )
+    return (
+        weather
+        if attrs.get("checksum") == _checksum(weather)
+        else replace(weather, sha256=content_hash(weather))
+    )
+
+
+def from_dataset(dataset: "xr.Dataset", label: str = "The weather Dataset") -> Weather:
+    variables = dataset.variables
+    if "time" not in variables or variables["time"].dtype.kind != "M" or variables["time"].dims != ("time",):
+        raise InputError(f"{label} needs a dimension time of dates, as load_weather gives it.")
+    if not isinstance(variables["time"].dtype, np.dtype):
+        raise InputError(f"{label} has times with a zone. They must be naive, in local standard time.")
+    columns = {}
+    for name, (unit, _) in VARIABLES.items():
+        if name in variables:
+            variable = variables[name]
+            if variable.dims not in (("time",), ()) or variable.dtype.kind not in "fiu":
+                raise InputError(f"{label} must have {name} as numbers over time alone.", name)
+            values = np.asarray(variable.values, dtype=float)
+            if values.ndim == 0:
+                values = np.full(dataset.sizes["time"], values)
+            if (given := variable.attrs.get("units", unit)) != unit:
+                from helioform.units import convert
+
+                try:
+                    values = convert(values, str(given), unit)
+                except InputError as error:
+                    raise InputError(f"{label} has {name} in the wrong unit: {error}", name) from None
+            columns[name] = values
+    stamps = variables["time"].values
+    if np.isnat(stamps).any():
+        raise InputError(f"{label} has a row with no time.")
+    return restored(stamps.astype("M8[s]").astype(np.int64), columns, dataset.attrs, label)

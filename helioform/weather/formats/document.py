@@ -1,0 +1,213 @@
+"""A file as UTF-8 text with a known delimiter and decimal mark, whatever saved it."""
+
+import csv
+import datetime
+import io
+import re
+import warnings
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from helioform.errors import InputError, suggest
+from helioform.text import decode
+from helioform.weather.grid import Grid, lines_of, split, to_number
+from helioform.weather.options import Options, spelt
+from helioform.weather.records import DAY, Integers, seconds_at
+from helioform.weather.sources import FileBytes, check_size
+
+_HEAD = 120  # lines searched for a header
+
+
+class Line(NamedTuple):
+    number: int
+    stop: int  # the offset of the next line
+    text: str
+    cells: list[str]
+
+
+@dataclass(frozen=True)
+class Document:
+    name: str
+    data: bytes
+    delimiter: str
+    decimal: str
+
+    @cached_property
+    def head(self) -> list[Line]:
+        """The first lines that hold anything."""
+        return [Line(*line, split(line[2], self.delimiter)) for line in lines_of(self.data, _HEAD)]
+
+    def find(self, pattern: str, within: int = _HEAD) -> Line | None:
+        """The first line whose cells, joined by commas, begin with `pattern` in either case."""
+        starts = re.compile(pattern, re.IGNORECASE).match
+        return next((line for line in self.head[:within] if starts(",".join(line.cells[:60]))), None)
+
+    def grid(self, after: Line, **layout: Any) -> Grid:
+        """The rows that follow a line."""
+        return Grid(
+            self.name, self.data, after.stop, after.number + 1, self.delimiter, decimal=self.decimal, **layout
+        )
+
+    def value(self, line: Line, cell: str, label: str) -> float | None:
+        """A number in a header, or None if it is left empty."""
+        value = to_number(cell, self.decimal if self.decimal in cell else ".")
+        if value is None:
+            raise InputError(f"{self.name}, line {line.number}: the {label}, {cell!r}, is not a number.")
+        return None if np.isnan(value) else value
+
+
+def midnights(grid: Grid, year: Integers, month: Integers, day: Integers) -> Integers:
+    """The start of each row's day, which must exist."""
+    seconds = seconds_at(year, month, day)
+    wrong = seconds >= seconds_at(year, month + 1)
+    if wrong.any():
+        row = wrong.argmax()
+        raise grid.error(row, f"month {month[row]} of {year[row]} has no day {day[row]}.")
+    return seconds
+
+
+def calendar(grid: Grid, year: Integers, month: Integers, day: Integers) -> tuple[Integers, bool]:
+    """`midnights` for files whose year may be a mere placeholder, and whether it is."""
+    year = np.where((year > 31) & (year < 100), year + 1900, year)
+    no_leap = (year % 4 != 0) & (month == 2) & (day == 29)
+    typical = bool(year.min() < 1800 or year.max() > 2200 or no_leap.sum() >= 24)
+    if typical:
+        year = 1988 + 4 * np.cumsum(np.diff(month, prepend=month[0]) == -11)
+    return midnights(grid, year, month, day), typical
+
+
+def check_ending(
+    name: str, line: int, last_end: int, expected: tuple[int, int] = (12, 31)
+) -> tuple[str, ...]:
+    """For a format that says on which month and day it ends: refuse rows that stop within a day before it.
+
+    Rows that stop at a midnight may have been cut on purpose, and get a warning.
+    """
+    last = datetime.datetime(1970, 1, 1) + datetime.timedelta(seconds=int(last_end) - 1)
+    text = f"the rows stop on {last.day} {last:%B}, and should run to the end of {expected[0]}/{expected[1]}"
+    if last_end % DAY:
+        raise InputError(f"{name}, line {line}: {text}. The file is cut short: copy or download it again.")
+    return (
+        (f"At line {line} {text}. The file may be cut short.",) if (last.month, last.day) < expected else ()
+    )
+
+
+def _cell_text(value: Any) -> str:
+    if isinstance(value, datetime.datetime):  # a serial number's rounding leaves stray microseconds
+        return (
+            (value + datetime.timedelta(microseconds=500)).isoformat(" ", "milliseconds").removesuffix(".000")
+        )
+    if isinstance(value, datetime.timedelta):
+        seconds = round(value.total_seconds())
+        return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
+    return "" if value is None else " ".join(str(value).split())
+
+
+def _workbook_text(file: FileBytes, wanted: str | None) -> str:
+    """The named sheet, or else the only one with a table on it, as tab-separated text."""
+    import openpyxl
+
+    sheets: dict[str, list[list[str]]] = {}
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles and extensions, which are not read
+            book = openpyxl.load_workbook(io.BytesIO(file.data), read_only=True, data_only=True)
+            if wanted is not None and wanted not in book.sheetnames:
+                raise InputError(
+                    f"{file.name} has no sheet {wanted}. {suggest(wanted, book.sheetnames)}", "sheet"
+                )
+            size = 0
+            for sheet in [book[wanted]] if wanted else book.worksheets:
+                sheet.reset_dimensions()
+                rows = sheets[sheet.title] = []
+                for row in sheet.iter_rows(values_only=True):
+                    size += 8 * len(row) + 64
+                    check_size(file.name, size, len(file.data) + 2**20)
+                    rows.append([_cell_text(value) for value in row])
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
+        raise InputError(f"{file.name} is a damaged workbook ({error}). Save it again.") from None
+    sizes = {title: sum(sum(map(bool, row)) > 1 for row in rows) for title, rows in sheets.items()}
+    tables = [title for title, size in sizes.items() if size > max(sizes.values()) / 4]
+    if len(tables) > 1:
+        raise InputError(
+            f"{file.name} has tables on the sheets {', '.join(tables)}. Pick one, as in {spelt('sheet', tables[0])}.",
+            "sheet",
+        )
+    rows = sheets[tables[0]] if tables else []
+    width = max(map(len, rows), default=0)
+    check_size(file.name, width * len(rows))
+    text = io.StringIO()
+    csv.writer(text, delimiter="\t", lineterminator="\n").writerows(
+        row + [""] * (width - len(row)) for row in rows
+    )
+    return text.getvalue()
+
+
+def _delimiter(lines: list[str]) -> str:
+    """The one that most rows of numbers have equally often. A comma may be a decimal mark, so it comes last."""
+    rows = [line for line in lines if re.match(r"[\s\"',;|]*[-+]?\d", line)] or lines
+    rows = [re.sub(r'"[^"]*"', "", row) if '"' in row else row for row in rows[-40:]]
+    for delimiter in "\t;|,":
+        if sum(delimiter in row for row in rows) > len(rows) / 2:
+            return delimiter
+    return " " if sum(" " in row.strip() for row in rows) > len(rows) / 2 else ","
+
+
+def _decimal(name: str, data: bytes, delimiter: str) -> str:
+    """The decimal mark, from cells that can be read in one way only."""
+    if delimiter == "," and b'"' not in data[-2000:] and b'"' not in data[2000:400_000]:
+        if len(data) > 4000 or b'"' not in data:
+            return "."
+    stride = max(len(data) // 8, 40_000)
+    sample = b"\n".join(data[start : start + 40_000] for start in range(0, len(data), stride))
+    if delimiter != "," and b"," not in sample and delimiter != ";":
+        return "."
+    votes: Counter[str] = Counter()
+    doubtful = ""
+    for line in sample.decode(errors="replace").split("\n"):
+        for cell in split(line, delimiter):
+            if match := re.fullmatch(r"[-+−]?([\d.,' \xa0\u202f]*)([.,])(\d+)([eE][-+]?\d+)?", cell):
+                if re.fullmatch(r"[1-9]\d{0,2}", match[1]) and len(match[3]) == 3 and not match[4]:
+                    doubtful = cell
+                elif match[2] not in match[1]:
+                    votes[match[2]] += 1
+    if votes:
+        return votes.most_common(1)[0][0]
+    if delimiter == "," or not doubtful or (delimiter != ";" and "." in doubtful):
+        return "."
+    raise InputError(
+        f"{name} has numbers like {doubtful}, whose mark could set off decimals or thousands. "
+        f"Give {spelt('decimal', ',')} or {spelt('decimal', '.')}.",
+        "decimal",
+    )
+
+
+def document(file: FileBytes, options: Options) -> Document:
+    data = file.data
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{file.name} is an old or a locked Excel workbook. Save it as .xlsx or .csv.")
+    if data.startswith(b"PK\x03\x04"):
+        data = _workbook_text(file, options.sheet).encode()
+    elif not data.isascii() or b"\0" in data or data.endswith(b"\x1a"):
+        data = decode(data, file.name, options.encoding).encode(errors="replace")
+    elif b"\r" in data:
+        data = data.replace(b"\r", b"" if b"\n" in data else b"\n")
+    if (
+        b'"' in data[:4000]
+    ):  # a heading that a spreadsheet wrapped within its cell; the lines keep their numbers
+        wrapped = re.match(rb'(?:[^"]|"[^"\n]*")*?(?<![^\n,;\t])"[^"\n]{0,80}\n[^"\n]{0,80}"', data[:4000])
+        if wrapped:
+            cell = re.compile(rb'"[^"]{0,160}"')
+            head = cell.sub(lambda match: match[0].replace(b"\n", b" "), data[:4000])
+            data = b"\n" * (data.count(b"\n", 0, 4000) - head.count(b"\n")) + head + data[4000:]
+    lines = [text for _, _, text in lines_of(data, _HEAD)]
+    if not lines:
+        raise InputError(f"{file.name}, line 1: the file is empty.")
+    delimiter = _delimiter(lines)
+    return Document(file.name, data, delimiter, options.decimal or _decimal(file.name, data, delimiter))

@@ -1,0 +1,117 @@
+"""From any weather source to normalised weather."""
+
+import hashlib
+import os
+import re
+import sys
+from dataclasses import fields, replace
+from functools import lru_cache
+from pathlib import PurePath
+from typing import TYPE_CHECKING, Any
+
+from helioform.errors import InputError, suggest, warn
+from helioform.weather.dataset import content_hash, from_dataset, to_dataset
+from helioform.weather.drives import Drive, from_drive, to_drive
+from helioform.weather.formats import read_records
+from helioform.weather.normalise import normalise
+from helioform.weather.options import Options, checked
+from helioform.weather.records import Weather
+from helioform.weather.sources import FileBytes, read_file, unpacked
+from helioform.weather.sun import pvlib_folder
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+SAMPLES = {"greensboro": "723170TYA.CSV", "miami": "12839.tm2", "sand-point": "703165TY.csv"}
+"""The typical years that pvlib ships."""
+
+_GENERATOR_OPTIONS = ("clearsky_model", "monthly_temperature", "monthly_ghi", "daily_range")
+_ANY_SOURCE = ("step", "name")
+
+
+def _given(options: Options) -> dict[str, Any]:
+    plain = Options()
+    return {
+        f.name: getattr(options, f.name)
+        for f in fields(options)
+        if getattr(options, f.name) != getattr(plain, f.name)
+    }
+
+
+def _refuse_others(options: Options, allowed: tuple[str, ...], what: str) -> None:
+    for name in _given(options):
+        if name not in allowed:
+            raise InputError(f"The weather option {name} does not apply to {what}. Leave it out.", name)
+
+
+def _from_file(file: FileBytes, options: Options) -> Weather:
+    inner = unpacked(file, options.member)
+    weather = normalise(read_records(inner, options), options, inner.name)
+    name = weather.name or PurePath(inner.name.replace("\\", "/")).stem
+    digest = hashlib.sha256(file.data).hexdigest()
+    return replace(weather, name=name, source=file.name, sha256=digest)
+
+
+def _sample(name: str, options: Options) -> Weather:
+    key = re.sub("[ _]", "-", name.strip().lower())
+    if key not in SAMPLES:
+        raise InputError(f"There is no sample:{name}. {suggest(name, SAMPLES)}", "weather")
+    data = read_file(pvlib_folder() / "data" / SAMPLES[key]).data
+    return replace(_from_file(FileBytes(f"sample:{key}", data), options), name=key.replace("-", " ").title())
+
+
+def _is(source: Any, module: str, kind: str) -> bool:
+    """`isinstance`, without importing a library that the caller has not."""
+    return module in sys.modules and isinstance(source, getattr(sys.modules[module], kind, ()))
+
+
+def _read(source: Any, options: Options) -> Weather:
+    scheme, _, rest = source.partition(":") if isinstance(source, str) and ":" in source else ("", "", "")
+    scheme = scheme.strip().lower()
+    if scheme == "sample":
+        return _sample(rest, options)
+    return _from_file(read_file(source), options)
+
+
+def _load(source: Any, given: dict[str, Any]) -> Weather:
+    options = checked(given)
+    if isinstance(source, Drive) or _is(source, "xarray", "Dataset"):
+        _refuse_others(options, _ANY_SOURCE, "weather that is already loaded")
+        weather = from_drive(source) if isinstance(source, Drive) else from_dataset(source)
+        known = weather.warnings
+    else:
+        weather, known = _read(source, options), ()
+    if options.step and options.step != weather.step:
+        from helioform.weather.resample import resampled
+
+        weather = resampled(weather, options.step)
+    if not weather.sha256 or _given(options).keys() - {"name"}:
+        weather = replace(weather, sha256=content_hash(weather))
+    for finding in weather.warnings:
+        if finding not in known:
+            warn(f"{weather.source}: {finding}")
+    return replace(weather, name=options.name) if options.name else weather
+
+
+def load_weather(source: Any, *, step: Any = None, **options: Any) -> "xr.Dataset":
+    """Read any weather source as a Dataset in pvlib's names and units.
+
+    Each stamp ends its interval, in local standard time. Findings are issued as `HelioformWarning`s, and kept
+    one to a line in the attribute `warnings`.
+
+    `source` is a path, `FileBytes`, `sample:NAME`, `clearsky:LAT,LON`, `pvgis:LAT,LON`, a DataFrame (alone or
+    with the metadata that pvlib's readers return), or an earlier result. `step`, in seconds or like `"15min"`,
+    refines or coarsens it.
+
+    A logger's table needs `latitude` and `longitude` in degrees, and a `timezone` unless its stamps name one.
+    `stamp` says what a stamp marks (`end`, `start`, `middle` or `instant`), `columns` maps pvlib's names to the
+    file's headings, and `shift` moves the clock. docs/weather.md lists all the options.
+    """
+    return to_dataset(_load(source, {"step": step, **options}))
+
+
+def drive(source: Any, *, step: Any = None, **options: Any) -> Drive:
+    """What `load_weather` reads, as the solvers take it. A weather file needs neither xarray nor pandas."""
+    if isinstance(source, Drive) and step is None and not options:
+        return source
+    return to_drive(_load(source, {"step": step, **options}))

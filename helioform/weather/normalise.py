@@ -1,0 +1,159 @@
+"""From the records that a reader found to complete weather on one time convention."""
+
+import numpy as np
+
+from helioform.errors import InputError
+from helioform.weather import clock
+from helioform.weather.climate import dew_point, sky_temperature, standard_pressure
+from helioform.weather.components import irradiance
+from helioform.weather.options import Options, spelt
+from helioform.weather.quality import Gaps, implausible, without_codes, without_nines
+from helioform.weather.records import Columns, Records, Site, Weather, show_duration
+from helioform.weather.sun import sun_over
+from helioform.weather.timeline import as_intervals, local_rows, to_end
+
+USUAL_WIND = 2.0  # m/s, the FAO's stand-in where there is no measurement (Allen et al., 1998)
+SITE_LIMITS = {
+    "latitude": (-90, 90),
+    "longitude": (-180, 360),
+    "altitude": (-500, 9000),
+    "utc_offset": (-12, 14),
+}
+_STAMP_WORDS = {
+    "end": "ends of intervals",
+    "start": "starts of intervals",
+    "middle": "middles of intervals",
+    "instant": "instants",
+}
+
+
+def _coordinates(records: Records, options: Options, source: str) -> tuple[float, float, float | None]:
+    """Latitude, longitude and altitude: the user's, else the source's."""
+    values = {}
+    for name, (low, high) in SITE_LIMITS.items():
+        value = values[name] = (
+            getattr(records, name) if getattr(options, name) is None else getattr(options, name)
+        )
+        if value is not None and not low <= value <= high:
+            raise InputError(
+                f"{source}: the {name} in the header (line 1 or near it) is {value:g}, and must be from {low} to {high}. "
+                f"Mend it, or give {name} (--{name.replace('_', '-')}).",
+                name,
+            )
+    if values["latitude"] is None or values["longitude"] is None:
+        raise InputError(
+            f"{source} does not say where it is from. Give the site in degrees north and east, "
+            f"as in {spelt('latitude', 47.05)} and {spelt('longitude', 15.44)}.",
+            "latitude" if values["latitude"] is None else "longitude",
+        )
+    longitude = values["longitude"]
+    return values["latitude"], longitude - 360 if longitude > 180 else longitude, values["altitude"]
+
+
+def altitude_of(latitude: float, longitude: float) -> float:
+    """Metres, from pvlib's coarse map."""
+    from pvlib.location import lookup_altitude
+
+    return float(lookup_altitude(latitude, longitude))
+
+
+def _air(columns: Columns, site: Site, options: Options, gaps: Gaps, findings: list[str]) -> Columns:
+    """Complete temperatures, wind and pressure."""
+    if "temp_air" not in columns:
+        raise InputError(
+            f"{gaps.source} has no usable air temperature. If a column holds it, name it with its unit, "
+            "as in columns={'temp_air': 'T1 [degC]'} (--column 'temp_air=T1 [degC]').",
+            "columns",
+        )
+    air = {"temp_air": gaps.filled("temp_air", columns["temp_air"])}
+    size = air["temp_air"].size
+    if options.wind_speed is not None:
+        air["wind_speed"] = np.full(size, options.wind_speed)
+    elif "wind_speed" in columns:
+        air["wind_speed"] = gaps.filled("wind_speed", columns["wind_speed"])
+    else:
+        air["wind_speed"] = np.full(size, USUAL_WIND)
+        findings.append(
+            f"The wind speed is missing, and was taken as {USUAL_WIND:g} m/s. Set it with wind_speed (--wind-speed)."
+        )
+    if "temp_mains" in columns:
+        air["temp_mains"] = gaps.filled("temp_mains", columns["temp_mains"])
+
+    # The rest have a stand-in, which takes over in a long gap.
+    spare = {
+        name: columns[name]
+        for name in ("pressure", "temp_dew", "temp_sky", "ghi_infrared")
+        if name in columns
+    }
+    if "temp_dew" not in spare and "relative_humidity" in columns:
+        spare["temp_dew"] = dew_point(columns["temp_air"], columns["relative_humidity"])
+    for name, values in list(spare.items()):
+        if missing := np.count_nonzero(np.isnan(values)):
+            spare[name] = gaps.filled(name, values, needed=False)
+            left = np.count_nonzero(np.isnan(spare[name]))
+            if missing > left:
+                gaps.count(name, np.isnan(values) & ~np.isnan(spare[name]))
+            if left and (name != "temp_dew" or "ghi_infrared" not in spare):
+                instead = (
+                    "the standard atmosphere stands in"
+                    if name == "pressure"
+                    else "the sky is estimated without it"
+                )
+                findings.append(f"{name} is missing in {left} of {size} rows, where {instead}.")
+    air["pressure"] = np.nan_to_num(
+        spare.get("pressure", np.full(size, np.nan)), nan=standard_pressure(site.altitude)
+    )
+    air["temp_sky"] = sky_temperature({**spare, **air})
+    if "temp_dew" in spare and not np.isnan(spare["temp_dew"]).any():
+        air["temp_dew"] = spare["temp_dew"]
+    return air
+
+
+def normalise(records: Records, options: Options, source: str) -> Weather:
+    findings = list(records.warnings)
+    latitude, longitude, altitude = _coordinates(records, options, source)
+    columns = without_codes(records.columns, options.missing, findings)
+    rows, offset = local_rows(records, columns, options, source, longitude, findings)
+    site = Site(
+        latitude, longitude, altitude_of(latitude, longitude) if altitude is None else altitude, offset
+    )
+
+    stated = options.stamp is not None or options.shift is not None
+    stamp = (
+        (options.stamp or records.stamps[0]) if stated else clock.likeliest_stamp(rows, site, records.stamps)
+    )
+    later = to_end(stamp, rows.step)
+    if records.lag_unknown and not stated:
+        later += clock.sampling_lag(rows, site)
+    if records.free_form and not stated and stamp != records.stamps[0]:
+        offset_text = show_duration(later - to_end(records.stamps[0], rows.step))
+        findings.append(
+            f"The stamps were read as {_STAMP_WORDS[stamp]}, since the irradiance fits the sun far better with that "
+            f"shift of the clock (an offset of {offset_text}). Give {spelt('stamp', stamp)} to confirm it."
+        )
+    rows = as_intervals(rows, later, options.period)
+    sun = sun_over(rows.times, rows.step, site, instant=stamp == "instant")
+    rows.columns.update(without_nines(rows.columns, sun))
+    findings += clock.clock_findings(rows, sun, site, options.shift or 0)
+
+    plane = records.plane
+    if options.plane_tilt is not None:
+        equator = 180.0 if latitude >= 0 else 0.0
+        plane = (options.plane_tilt, equator if options.plane_azimuth is None else options.plane_azimuth)
+    gaps = Gaps(rows, sun, source, options.max_gap)
+    air = _air(rows.columns, site, options, gaps, findings)
+    columns = {**irradiance(rows.columns, sun, plane, gaps, findings), **air, **sun}
+    findings += gaps.findings() + implausible(columns, rows.step, site)
+    notes = {"format": records.format, "source_stamps": stamp, "typical_year": int(rows.typical)}
+    return Weather(
+        rows.times,
+        rows.step,
+        columns,
+        site,
+        records.name,
+        source,
+        "",
+        records.generated,
+        tuple(findings),
+        notes,
+    )
