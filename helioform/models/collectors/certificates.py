@@ -61,7 +61,7 @@ def _every_ten_degrees(*values: float) -> ModifierTable:
 
 
 def flow_correction(FRUL: Value, test_flow: Value, test_cp: Value) -> Value:
-    """F′/F_R at the test flow, which turns a rating on the inlet temperature into one on the local temperature.
+    """F′/F_R at the test flow: it turns a rating on the inlet temperature into one on the local one.
 
     Duffie and Beckman, Solar Engineering of Thermal Processes, section 6.20. `test_flow` is in kg/(s.m2).
     """
@@ -127,15 +127,18 @@ def _from_srcc(number: str, area: float, FRta: float, FRUL: float, b0: float, m_
 FLAT_PLATES = {
     "chappee-sol-200": Certificate(
         "Chappée SOL 200 LH: Solar Keymark sheet, CENER test report 30.4062.0",
-        2.02, 0.739, 0.91, 3.51, 0.017, 10620.0, _every_ten_degrees(1, 0.99, 0.98, 0.97, 0.94, 0.9, 0.8, 0.5),
+        2.02, 0.739, 0.91, 3.51, 0.017, 10620.0,
+        _every_ten_degrees(1, 0.99, 0.98, 0.97, 0.94, 0.9, 0.8, 0.5),
     ),
     "arcon-3510": Certificate(
         "Arcon 3510: licence SP SC0843-14, as SunPeek lists it",
-        13.57, 0.745, 0.93, 2.067, 0.009, 7313.0, _every_ten_degrees(1, 0.99, 0.97, 0.94, 0.9, 0.82, 0.65, 0.32),
+        13.57, 0.745, 0.93, 2.067, 0.009, 7313.0,
+        _every_ten_degrees(1, 0.99, 0.97, 0.94, 0.9, 0.82, 0.65, 0.32),
     ),
     "greenonetec-3803": Certificate(
         "GREENoneTEC 3803: licence 011-7S2565 F, on the aperture, as SunPeek lists it",
-        7.91, 0.814, 0.931, 2.102, 0.016, 9664.0, _every_ten_degrees(1, 0.99, 0.98, 0.96, 0.91, 0.82, 0.53, 0.27),
+        7.91, 0.814, 0.931, 2.102, 0.016, 9664.0,
+        _every_ten_degrees(1, 0.99, 0.98, 0.96, 0.91, 0.82, 0.53, 0.27),
         reference_share=7.41 / 7.91,
     ),
     "aet-ae-32": _from_srcc("2002001E", 2.96, 0.691, 3.4, 0.19, 0.0388),
@@ -153,12 +156,12 @@ EVACUATED_TUBES = {
 
 UNGLAZED = {
     "pvt": _from_2013(Certificate(
-        "Unglazed PV-thermal, at its maximum power point: licence 011-7S2354 P, as the IDEAS library lists it",
+        "Unglazed PV-thermal, at its maximum power point: licence 011-7S2354 P, as IDEAS lists it",
         1.64, 0.535, 0.93, 10.74, 0.0, 22100.0, _every_ten_degrees(1, 1, 1, 0.99, 0.97, 0.92, 0.8, 0.55),
         a3=1.0997, a4=0.3633, a6=0.0358,
     )),
     "pvt-insulated": _from_2013(Certificate(
-        "Unglazed PV-thermal with an insulated back, at its maximum power point, as the IDEAS library lists it",
+        "Unglazed PV-thermal with an insulated back, at its maximum power point, as IDEAS lists it",
         1.66, 0.475, 1.0, 7.411, 0.0, 42200.0, _every_ten_degrees(1, 1, 0.99, 0.99, 0.98, 0.96, 0.92),
         a3=1.7, a4=0.437, a6=0.003,
     )),

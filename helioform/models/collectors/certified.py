@@ -110,7 +110,9 @@ class Certified(LiquidCollector):
     a2 = Parameter(_coefficient("a2", "c2"), unit="W/(m2.K2)", min=0, doc="Its rise with ΔT", source=_SHEET)
     a3 = Parameter(_coefficient("a3", "c3"), unit="J/(m3.K)", doc="Its rise with wind", source=_SHEET)
     a4 = Parameter(_coefficient("a4", "c4"), unit="1", doc="Long-wave exchange with the sky", source=_SHEET)
-    a5 = Parameter(_coefficient("a5", "c5"), unit="J/(m2.K)", min=0, doc="Heat capacity, full", source=_SHEET)
+    a5: Value = Parameter(
+        _coefficient("a5", "c5"), unit="J/(m2.K)", min=0, doc="Heat capacity, full", source=_SHEET
+    )
     a6 = Parameter(
         _coefficient("a6", "c6"), unit="s/m", doc="Fall of peak efficiency with wind", source=_SHEET
     )
@@ -172,8 +174,9 @@ class Certified(LiquidCollector):
     def beam_modifier(self) -> Value:
         """K_b at this instant."""
         b0 = self.sheet().b0 if self.b0 is None else self.b0
-        if self.iam is not None or b0 is None:
-            return (self.iam or self.sheet().iam)(self.incidence)
+        table = self.iam or (self.sheet().iam if b0 is None else None)
+        if table is not None:
+            return table(self.incidence)
         # A negative b0 may not make the collector absorb more than falls on it.
         return np.minimum(optics.ashrae_modifier(self.incidence, b0), 1 / np.maximum(self.eta0_b, 1e-9))
 
@@ -221,7 +224,7 @@ class Certified(LiquidCollector):
     def _checks(self) -> Iterator[Any]:
         share = self.m_flow / (self.test_flow * self.reference_area)
         is_near = (share < STANDING) | ((share > 1 / FLOW_RANGE) & (share < FLOW_RANGE))
-        far = f"the flow is over {FLOW_RANGE:g} times above or below test_flow, where the coefficients may not hold"
+        far = f"the flow is far from test_flow (by over {FLOW_RANGE:g} times), so the sheet may not hold"
         yield expect(is_near, far, show=self.m_flow)
         yield expect(
             (self.a5 <= 0) | (self.a5 > 200), "a5 is very small: sheets often print it in kJ", show=self.a5

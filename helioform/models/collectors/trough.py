@@ -61,7 +61,7 @@ COATINGS = {
 }
 
 
-def _of_coating(field: str, source: str, doc: str, unit: str = "1", **bounds: float) -> Parameter:
+def _of_coating(field: str, source: str, doc: str, unit: str = "1", **bounds: Any) -> Parameter:
     def default(self: Any) -> float:
         return getattr(COATINGS[self.coating], field)
 

@@ -182,5 +182,5 @@ def air_density(T: Value, pressure: Value) -> Value:
 
 
 def water_boiling_point(pressure: Value) -> Value:
-    """Saturation temperature of water, K, within 0.2 K from 20 kPa to 2 MPa (Antoine's form, fitted)."""
+    """Saturation temperature of water, K, within 0.5 K from 20 kPa to 2 MPa, in Antoine's form."""
     return 42.6776 + 3892.7 / (9.48654 - np.log(pressure * 1e-6))
