@@ -1,8 +1,14 @@
 """Weather from files, generators and downloads, normalised to one time convention."""
 
 from helioform.weather.drives import Drive
-from helioform.weather.load import drive, load_weather
+from helioform.weather.export import save_weather
+from helioform.weather.load import SAMPLES, drive, load_weather
+from helioform.weather.overview import overview
 from helioform.weather.sources import FileBytes
 from helioform.weather.sun import sun_position
+from helioform.weather.table import Table, read_table
 
-__all__ = ["Drive", "FileBytes", "drive", "load_weather", "sun_position"]
+__all__ = [
+    "SAMPLES", "Drive", "FileBytes", "Table", "drive", "load_weather", "overview", "read_table", "save_weather",
+    "sun_position",
+]  # fmt: skip

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from helioform.errors import InputError
+from helioform.units import convert
 from helioform.weather.climate import annual_climate, sky_temperature, standard_pressure
 from helioform.weather.normalise import SITE_LIMITS
 from helioform.weather.quality import LIMITS
@@ -17,6 +18,7 @@ from helioform.weather.records import (
     VARIABLES,
     YEAR,
     Columns,
+    Floats,
     Integers,
     Site,
     Weather,
@@ -107,7 +109,7 @@ def to_dataset(weather: Weather) -> "xr.Dataset":
     return xr.Dataset(variables, coords={"time": time}, attrs=attributes(weather))
 
 
-def _site(attrs: dict[str, Any], label: str) -> Site:
+def site_of(attrs: dict[str, Any], label: str) -> Site:
     values = {}
     for name, (low, high) in SITE_LIMITS.items():
         try:
@@ -149,7 +151,7 @@ def restored(ends: Integers, columns: Columns, attrs: dict[str, Any], label: str
         newer = True
     if newer:
         raise InputError(f"{label} was written by a later version of Helioform. Upgrade to read it.")
-    site, step = _site(attrs, label), _even_step(ends, label)
+    site, step = site_of(attrs, label), _even_step(ends, label)
     plane = [name for name in ("poa_direct", "poa_diffuse", "aoi") if name in columns]
     if absent := [
         name
@@ -198,30 +200,39 @@ def restored(ends: Integers, columns: Columns, attrs: dict[str, Any], label: str
     )
 
 
-def from_dataset(dataset: "xr.Dataset", label: str = "The weather Dataset") -> Weather:
+def in_unit(values: Floats, given: Any, name: str, label: str) -> Floats:
+    """A variable in its usual unit, from the one that it is marked with."""
+    unit = VARIABLES[name][0]
+    if given in (None, unit) or (given, unit) == ("deg", "degree"):
+        return values
+    try:
+        return convert(values, str(given), unit)
+    except InputError as error:
+        raise InputError(f"{label} has {name} in the wrong unit: {error}", name) from None
+
+
+def contents(dataset: "xr.Dataset", label: str) -> tuple[Integers, Columns]:
+    """The stamps as seconds, and the weather variables."""
     variables = dataset.variables
     if "time" not in variables or variables["time"].dtype.kind != "M" or variables["time"].dims != ("time",):
         raise InputError(f"{label} needs a dimension time of dates, as load_weather gives it.")
     if not isinstance(variables["time"].dtype, np.dtype):
         raise InputError(f"{label} has times with a zone. They must be naive, in local standard time.")
+    stamps = variables["time"].values
+    if np.isnat(stamps).any():
+        raise InputError(f"{label} has a row with no time.")
     columns = {}
-    for name, (unit, _) in VARIABLES.items():
+    for name in VARIABLES:
         if name in variables:
             variable = variables[name]
             if variable.dims not in (("time",), ()) or variable.dtype.kind not in "fiu":
                 raise InputError(f"{label} must have {name} as numbers over time alone.", name)
             values = np.asarray(variable.values, dtype=float)
-            if values.ndim == 0:
-                values = np.full(dataset.sizes["time"], values)
-            if (given := variable.attrs.get("units", unit)) != unit:
-                from helioform.units import convert
+            values = np.full(stamps.size, values) if values.ndim == 0 else values
+            columns[name] = in_unit(values, variable.attrs.get("units"), name, label)
+    return stamps.astype("M8[s]").astype(np.int64), columns
 
-                try:
-                    values = convert(values, str(given), unit)
-                except InputError as error:
-                    raise InputError(f"{label} has {name} in the wrong unit: {error}", name) from None
-            columns[name] = values
-    stamps = variables["time"].values
-    if np.isnat(stamps).any():
-        raise InputError(f"{label} has a row with no time.")
-    return restored(stamps.astype("M8[s]").astype(np.int64), columns, dataset.attrs, label)
+
+def from_dataset(dataset: "xr.Dataset") -> Weather:
+    label = "The weather Dataset"
+    return restored(*contents(dataset, label), dataset.attrs, label)

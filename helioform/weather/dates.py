@@ -8,6 +8,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -85,8 +86,28 @@ def _month(match: re.Match[str]) -> int | None:
     return next((number for number, starts in enumerate(_MONTHS, 1) if re.match(starts, name)), 0)
 
 
+@lru_cache(maxsize=256)
+def _is_date_shape(shape: str) -> bool:
+    return _layout(shape, _STAMPS) is not None
+
+
 def looks_like_date(cell: str) -> bool:
-    return len(cell) < 64 and _layout(re.sub(r"\d", "9", _folded(cell.encode())), _STAMPS) is not None
+    if not 5 < len(cell) < 64 or (
+        cell.isdigit() and not re.match(r"(19|20)\d\d(0[1-9]|1[012])[0-3]\d", cell)
+    ):
+        return False
+    return _is_date_shape(re.sub(r"\d", "9", _folded(cell.encode())))
+
+
+def zone_in(heading: str) -> float | None:
+    """The hours ahead of UTC that a heading in lower case names, as `time (utc+1)` does."""
+    if match := re.search(
+        r"(?<![a-z])(?:utc|gmt) ?(?:([-+])(\d\d?)(?::?([0-5]\d)\b|(\.\d+))?)?(?![a-z])", heading
+    ):
+        hours = int(match[2] or 0) + int(match[3] or 0) / 60 + float(match[4] or 0)
+        return -hours if match[1] == "-" else hours
+    # These name standard time alone; a heading's CET or EST is often meant to include the summer's too.
+    return next((_ZONES[word] for word in re.findall("[a-z]+", heading) if word in ("mst", "pst")), None)
 
 
 def looks_like_clock(cell: str) -> bool:

@@ -27,7 +27,7 @@ _TRUTH = {"true": 1.0, "false": 0.0, "on": 1.0, "off": 0.0, "yes": 1.0, "no": 0.
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _DIGITS = {
     **{first + digit: str(digit) for first in (0x660, 0x6F0, 0xFF10) for digit in range(10)},
-    **{0x66B: ".", 0x66C: " ", 0x2212: "-", 0x2013: "-", 0xA0: " ", 0x202F: " ", 0x2009: " "},
+    0x66B: ".", 0x66C: " ", 0x2212: "-", 0x2013: "-", 0xA0: " ", 0x202F: " ", 0x2009: " ",
     **dict.fromkeys((0x200B, 0x200E, 0x200F, 0xFEFF)),
 }
 

@@ -4,17 +4,19 @@ import hashlib
 import os
 import re
 import sys
+from collections.abc import Mapping
 from dataclasses import fields, replace
-from functools import lru_cache
 from pathlib import PurePath
 from typing import TYPE_CHECKING, Any
 
 from helioform.errors import InputError, suggest, warn
-from helioform.weather.dataset import content_hash, from_dataset, to_dataset
+from helioform.weather.dataset import content_hash, from_dataset, restored, to_dataset
 from helioform.weather.drives import Drive, from_drive, to_drive
-from helioform.weather.formats import read_records
+from helioform.weather.formats import read_any
+from helioform.weather.formats.saved import Saved
 from helioform.weather.normalise import normalise
 from helioform.weather.options import Options, checked
+from helioform.weather.places import CITIES, place_of
 from helioform.weather.records import Weather
 from helioform.weather.sources import FileBytes, read_file, unpacked
 from helioform.weather.sun import pvlib_folder
@@ -26,6 +28,8 @@ SAMPLES = {"greensboro": "723170TYA.CSV", "miami": "12839.tm2", "sand-point": "7
 """The typical years that pvlib ships."""
 
 _GENERATOR_OPTIONS = ("clearsky_model", "monthly_temperature", "monthly_ghi", "daily_range")
+_SCHEMES = ("sample:", "clearsky:", "pvgis:")
+_TABLES = ("table", "SAM CSV", "NSRDB", "PVGIS")  # the formats whose columns go by their headings
 _ANY_SOURCE = ("step", "name")
 
 
@@ -46,10 +50,20 @@ def _refuse_others(options: Options, allowed: tuple[str, ...], what: str) -> Non
 
 def _from_file(file: FileBytes, options: Options) -> Weather:
     inner = unpacked(file, options.member)
-    weather = normalise(read_records(inner, options), options, inner.name)
-    name = weather.name or PurePath(inner.name.replace("\\", "/")).stem
-    digest = hashlib.sha256(file.data).hexdigest()
-    return replace(weather, name=name, source=file.name, sha256=digest)
+    found = read_any(inner, options)
+    if not isinstance(found, Saved):
+        if found.format not in _TABLES and (options.columns or options.units):
+            name = "columns" if options.columns else "units"
+            raise InputError(
+                f"The weather option {name} does not apply to {inner.name}: {found.format} fixes them.", name
+            )
+        weather = normalise(found, options, inner.name)
+    elif found.is_whole() and _given(options).keys() <= {*_ANY_SOURCE, "member"}:
+        weather = restored(found.ends, found.columns, found.attrs, inner.name)
+    else:
+        weather = normalise(found.records(inner.name), options, inner.name)
+    name = weather.name or PurePath(inner.name.replace("\\", "/").removesuffix(".gz")).stem
+    return replace(weather, name=name, source=file.name, sha256=hashlib.sha256(file.data).hexdigest())
 
 
 def _sample(name: str, options: Options) -> Weather:
@@ -68,9 +82,44 @@ def _is(source: Any, module: str, kind: str) -> bool:
 def _read(source: Any, options: Options) -> Weather:
     scheme, _, rest = source.partition(":") if isinstance(source, str) and ":" in source else ("", "", "")
     scheme = scheme.strip().lower()
+    if scheme == "clearsky":
+        from helioform.weather.clearsky import generate
+
+        _refuse_others(
+            options,
+            (*_ANY_SOURCE, *_GENERATOR_OPTIONS, "altitude", "utc_offset", "wind_speed", "period"),
+            source,
+        )
+        return generate(rest, options)
+    if misplaced := [name for name in _GENERATOR_OPTIONS if getattr(options, name) is not None]:
+        raise InputError(f"The weather option {misplaced[0]} is for clearsky: sources alone.", misplaced[0])
     if scheme == "sample":
         return _sample(rest, options)
-    return _from_file(read_file(source), options)
+    if scheme == "pvgis":
+        from helioform.weather.download import download
+
+        place = place_of("pvgis", rest)
+        options = replace(options, utc_offset=place.utc_offset) if options.utc_offset is None else options
+        return replace(_from_file(download(place), options), name=place.name)
+    if isinstance(source, str | os.PathLike | FileBytes):
+        if re.fullmatch(r"[a-z][a-z_-]+", scheme) and not os.path.exists(source):
+            hint = "Download the file first." if rest.startswith("//") else suggest(f"{scheme}:", _SCHEMES)
+            raise InputError(f"{source} is neither a file nor a kind of weather source. {hint}", "weather")
+        if isinstance(source, str) and source.lower() in (*SAMPLES, *CITIES) and not os.path.exists(source):
+            meant = f"{'sample' if source.lower() in SAMPLES else 'clearsky'}:{source.lower()}"
+            raise InputError(f"{source} does not exist. Did you mean {meant}?", "weather")
+        return _from_file(read_file(source), options)
+    frame, metadata = source if isinstance(source, tuple) and len(source) == 2 else (source, {})
+    if _is(frame, "pandas", "DataFrame") and isinstance(metadata, Mapping):
+        from helioform.weather.formats.frames import SOURCE, read_frame
+
+        weather = normalise(read_frame(frame, metadata, options), options, SOURCE)
+        return replace(weather, name=weather.name or "weather", source="DataFrame")
+    raise InputError(
+        f"A {type(source).__name__} is not a weather source. Give a path, sample:NAME, clearsky:LAT,LON, "
+        "pvgis:LAT,LON, a DataFrame, FileBytes(name, data), or what load_weather returned.",
+        "weather",
+    )
 
 
 def _load(source: Any, given: dict[str, Any]) -> Weather:

@@ -41,7 +41,7 @@ def _in_usual_unit(name: str, values: Floats, findings: list[str]) -> tuple[Floa
     if name.startswith("temp"):
         guesses = [
             (180 < median < 340, "K", 1, -ZERO_CELSIUS),
-            (0 < median and real.max() < 135, "°F", 1 / 1.8, -32 / 1.8),
+            (median > 0 and real.max() < 135, "°F", 1 / 1.8, -32 / 1.8),
         ]
     elif name == "pressure":
         guesses = [

@@ -140,3 +140,8 @@ def cos_incidence(sun: Columns, tilt: float, azimuth: float) -> Floats:
     zenith, slope = np.radians(sun["solar_zenith"]), np.radians(tilt)
     facing = np.cos(np.radians(sun["solar_azimuth"] - azimuth))
     return np.clip(np.cos(zenith) * np.cos(slope) + np.sin(zenith) * np.sin(slope) * facing, -1, 1)
+
+
+def refraction(zenith: Floats, pressure: float) -> Floats:
+    """The degrees by which air at 12 °C and `pressure` Pa lifts the sun."""
+    return _spa().atmospheric_refraction_correction(pressure / 100, 12.0, 90 - zenith, 0.5667)

@@ -25,7 +25,7 @@ from helioform.weather.records import (
 )
 
 LONGEST_STEP = 6 * HOUR
-_DAYLIGHT_SAVING = (
+DAYLIGHT_SAVING = (
     f"If the clock follows daylight saving, name its zone, as in {spelt('timezone', 'Europe/Vienna')}."
 )
 
@@ -138,7 +138,7 @@ def _in_order(rows: Rows, source: str, free_form: bool, findings: list[str]) -> 
         other = f" on line {rows.lines[row - 1]}" if rows.lines[row] else ""
         raise InputError(
             f"{place(source, rows.lines[row])}: {show_time(rows.times[row])} came before{other}, with other values. "
-            + (_DAYLIGHT_SAVING if free_form else "One of the two rows is damaged.")
+            + (DAYLIGHT_SAVING if free_form else "One of the two rows is damaged.")
         )
     if again.size:
         findings.append(
@@ -209,7 +209,7 @@ def _on_grid(rows: Rows, source: str, free_form: bool, findings: list[str]) -> R
         if (
             day % 7 == 3 and second <= 3 * HOUR and months_of(times[row]) % 12 + 1 in (3, 4, 9, 10)
         ):  # a Sunday
-            findings.append(f"The clock jumps an hour after {show_time(times[row])}. {_DAYLIGHT_SAVING}")
+            findings.append(f"The clock jumps an hour after {show_time(times[row])}. {DAYLIGHT_SAVING}")
     return Rows(start + step * np.arange(size), step, columns, lines, rows.typical)
 
 

@@ -1,0 +1,79 @@
+"""The flags that say how to read weather, for every command that takes a weather source."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+from helioform.cli.options import settings
+
+# Each option of `load_weather`, with its flag's placeholder and help.
+_FLAGS = {
+    "step": ("DURATION", "Refine or coarsen the weather to this step, such as 15min."),
+    "period": ("FROM/TO", "Read only these days of the weather, such as 2017-05-20/2017-05-28."),
+    "latitude": ("DEGREES", "The site's latitude, north positive, where the file has none or a wrong one."),
+    "longitude": ("DEGREES", "The site's longitude, east positive."),
+    "altitude": ("METRES", "The site's altitude."),
+    "timezone": (
+        "ZONE",
+        "The clock of the file's stamps: UTC, +03:30, or Europe/Vienna for daylight saving.",
+    ),
+    "utc_offset": ("HOURS", "The site's standard time, ahead of UTC."),
+    "stamp": ("KIND", "What a stamp marks: end, start, middle or instant."),
+    "shift": ("DURATION", "Add this to every stamp, such as -1h."),
+    "columns": ("NAME=HEADING", "The column that holds a variable, such as ghi=Pyranometer. Repeatable."),
+    "units": ("NAME=UNIT", "A column's unit, such as temp_air=degF. Repeatable."),
+    "missing": ("A,B", "Further values that mean missing."),
+    "max_gap": ("DURATION", "The longest gap to fill; 6h by default."),
+    "date_order": ("ORDER", "dmy, mdy or ymd, for dates like 01/02/2024."),
+    "decimal": ("MARK", "The decimal mark, for numbers like 1,234."),
+    "encoding": ("NAME", "The file's code page, such as cp1256."),
+    "sheet": ("NAME", "The sheet of a workbook."),
+    "member": ("NAME", "The file within an archive."),
+    "plane_tilt": ("DEGREES", "The tilt of the plane whose irradiance the file gives."),
+    "plane_azimuth": ("DEGREES", "Its azimuth, clockwise from north; by default it faces the equator."),
+    "wind_speed": ("M/S", "A constant wind speed, in place of the source's."),
+    "clearsky_model": ("NAME", "For clearsky: ineichen (the default) or ashrae (beam alone)."),
+    "monthly_temperature": ("JAN,...,DEC", "For clearsky: twelve mean air temperatures, in °C."),
+    "monthly_ghi": ("JAN,...,DEC", "For clearsky: twelve sums of global horizontal irradiation, in kWh/m²."),
+    "daily_range": ("KELVIN", "For clearsky: the day's highest less its lowest temperature; 10 by default."),
+}
+_REPEATED = {"columns": "--column", "units": "--unit"}
+
+
+def with_weather_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the reader's flags, in place of its parameter `weather_options`.
+
+    That receives the flags that were given, ready for `load_weather(source, **weather_options)`. A flag whose
+    name the command already uses is spelt `--weather-NAME`.
+    """
+    signature = inspect.signature(command, eval_str=True)
+    own = [parameter for name, parameter in signature.parameters.items() if name != "weather_options"]
+    added = []
+    for name, (placeholder, text) in _FLAGS.items():
+        flag = _REPEATED.get(name, f"--{name.replace('_', '-')}")
+        flag = f"--weather-{flag[2:]}" if {name, flag[2:]} & set(signature.parameters) else flag
+        option = typer.Option(flag, metavar=placeholder, help=text)
+        kind: Any = list[str] | None if name in _REPEATED else str | None
+        added.append(
+            inspect.Parameter(
+                f"weather_{name}_flag",
+                inspect.Parameter.KEYWORD_ONLY,
+                default=None,
+                annotation=Annotated[kind, option],
+            )
+        )
+
+    @functools.wraps(command)
+    def with_flags(*arguments: Any, **values: Any) -> None:
+        given: dict[str, Any] = {}
+        for name in _FLAGS:
+            if value := values.pop(f"weather_{name}_flag", None):
+                given[name] = settings(value, _REPEATED[name]) if name in _REPEATED else value
+        command(*arguments, **values, weather_options=given)
+
+    with_flags.__signature__ = signature.replace(parameters=[*own, *added])  # type: ignore[attr-defined]
+    with_flags.__annotations__ = {parameter.name: parameter.annotation for parameter in (*own, *added)}
+    return with_flags

@@ -1,0 +1,245 @@
+"""What a column's heading says: its name, its unit, and the weather variable that it holds."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from helioform.errors import InputError, suggest
+from helioform.units import convert
+from helioform.weather.options import Options
+from helioform.weather.records import IRRADIANCES, VARIABLES, Columns, Floats
+
+# Each unit, then its spellings in lower case without spaces or punctuation.
+_UNITS = {
+    "degC": "c degc oc celsius degreec degreesc degreecelsius degreescelsius gradc",
+    "degF": "f degf fahrenheit degreef degreesf", "K": "k kelvin degk",
+    "W/m2": "wm2 wattm2 wattsm2 wsqm wperm2", "kW/m2": "kwm2", "Wh/m2": "whm2", "kWh/m2": "kwhm2", "J/m2": "jm2",
+    "kJ/m2": "kjm2", "MJ/m2": "mjm2", "J/cm2": "jcm2", "m/s": "ms ms1 mps msec meterssecond",
+    "km/h": "kmh kmh1 kph kmhr", "mph": "mph", "knot": "kn kt kts knot knots", "Pa": "pa", "hPa": "hpa",
+    "kPa": "kpa", "mbar": "mb mbar millibar", "bar": "bar", "mmHg": "mmhg", "inHg": "inhg", "%": "pct percent",
+    "deg": "deg degree degrees", "rad": "rad", "kg/s": "kgs", "kg/h": "kgh", "g/s": "gs", "g/min": "gmin",
+    "l/min": "lmin", "l/h": "lh", "l/s": "ls", "m3/h": "m3h", "m3/s": "m3s", "W": "w", "kW": "kw",
+    "s": "s sec seconds", "min": "min minutes", "h": "h hr hours",
+}  # fmt: skip
+_UNIT_OF = {spelling: unit for unit, spellings in _UNITS.items() for spelling in spellings.split()}
+
+# The names of each variable, as `key` folds them. Those after the bar count only if no other is there.
+_NAMES = {
+    "ghi": "ghi gh global globalhorizontal globalhorizontalirradiance globalhorizontalradiation globalirradiance "
+    "globalradiation globhor gglobhor ggh glo swdown swd shortwaveradiation allskysfcswdwn rdghi globalstrahlung "
+    "rayonnementglobal radiacionglobal | solarradiation solarirradiance irradiance radiation solar solarrad slrw",
+    "dni": "dni dn gbn directnormal directnormalirradiance directnormalradiation directbeamnormalirradiance "
+    "beamnormal bni beamnor allskysfcswdni rddni | beam direct",
+    "dhi": "dhi df dif gdh diffusehorizontal diffusehorizontalirradiance diffusehorizontalradiation diffhor "
+    "diffuseirradiance diffuseradiation allskysfcswdiff rddhi diffusstrahlung | diffuse",
+    "temp_air": "tempair tdry drybulb drybulbtemp drybulbtemperature ambient ambienttemp ambienttemperature tamb "
+    "teamb tambient tempamb airtemperature airtemp airtemerature airt airtc tair t2m temperature2m outdoortemperature "
+    "outdoortemp outsidetemperature outsidetemp lufttemperatur aussentemperatur temperaturaambiente "
+    "| temperature temp ta temperatur temperatura t",
+    "temp_dew": "tempdew tdew dewpoint dewpointtemperature dewpointtemp dewpoint2m t2mdew taupunkt | td",
+    "relative_humidity": "relativehumidity rh rhum relhum humidity relativehumidity2m rh2m rhamb luftfeuchte",
+    "wind_speed": "windspeed wspd ws windvel windvelocity ws10m windspeed10m vewind vwind windgeschwindigkeit "
+    "| wind ws2m ff",
+    "pressure": "pressure pres airpressure atmosphericpressure stationpressure surfacepressure barometricpressure "
+    "luftdruck | sp ps bp press patm",
+    "ghi_infrared": "ghiinfrared irh lwd lwdown horizontalinfrared horizontalinfraredradiation allskysfclwdwn "
+    "| infrared longwave",
+    "temp_sky": "tempsky tsky skytemperature",
+    "temp_mains": "tempmains tmains mainstemperature",
+    "poa_global": "poaglobal poa gti rdgti gi gpoa globinc planeofarray planeofarrayirradiance poairradiance "
+    "globaltilted globaltiltedirradiance | plane pa",
+    "poa_direct": "poadirect poabeam bti rdbti gbi gbeam",
+    "poa_diffuse": "poadiffuse dti rddti gdiffuse",
+    "poa_sky_diffuse": "poaskydiffuse gdi",
+    "poa_ground_diffuse": "poagrounddiffuse gri",
+    "aoi": "aoi incidence incidenceangle angleofincidence",
+}  # fmt: skip
+_VARIABLE_OF = {
+    name: (variable, rank + (name != variable.replace("_", "")))
+    for variable, text in _NAMES.items()
+    for rank, names in enumerate(text.split("|"))
+    for name in names.split()
+}
+_TARGETS = {
+    **{name: unit for name, (unit, _) in VARIABLES.items()},
+    **dict.fromkeys(("ghi_infrared", "poa_sky_diffuse", "poa_ground_diffuse"), "W/m2"),
+    "relative_humidity": "%",
+    "aoi": "deg",
+}
+_NEGATIVE_CODES = (-99, -99.9, -99.99, -999, -999.9, -9999)
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+    name: str
+    unit: str | None
+
+
+def key(text: str) -> str:
+    """Only the letters and digits, in lower case and without accents."""
+    return re.sub("[^a-z0-9]", "", unicodedata.normalize("NFKD", text.casefold().replace("â°", "")))
+
+
+def known_unit(text: str) -> str | None:
+    """The usual spelling of a common unit."""
+    text = text.strip("[]() ")
+    if text in ("mW/m2", "mW/m²", "ms") or (not text.isascii() and re.search("[^\x00-\xff⁻℃℉\ufffd]", text)):
+        return None  # letter case, or the letters that `key` drops, matter in these
+    return {"°": "deg", "º": "deg", "%": "%"}.get(text) or _UNIT_OF.get(key(text))
+
+
+def heading(text: str, unit: str = "") -> Heading:
+    """Read `T_in [degC]`, `T_in (°C)`, `T_in in °C` or `T_in_degC`. `unit` is the cell of a units row."""
+    name = text = " ".join(text.lstrip("#").split())
+    if match := re.fullmatch(r"(.+?)( ?\[([^\[\]]*)\]| ?\(((?:[^()]|\([^()]*\))*)\))", text):
+        inside = (match[3] or match[4] or "").strip()
+        # Neither cell[3] nor PVGIS's G(h) has a unit.
+        if (
+            match[2].startswith(" ")
+            or not re.fullmatch(r"\d+|[hin]", inside)
+            or key(match[1]) in ("time", "t")
+        ):
+            name, unit = match[1], inside or unit
+    elif (
+        match := re.fullmatch(r"(.+?)(?: in | ?/ | |_|, ?)(°[CF]|deg ?[CF]|[a-zA-Z]+3?/[a-z]+\^?[2²]?)", text)
+    ) and (known_unit(match[2])):
+        name, unit = match[1], match[2]
+    unit = unit.strip()
+    unit = unit[1:-1].strip() if re.fullmatch(r"\[.*\]|\([^()]*\)", unit) else unit
+    return Heading(text, name.strip(), known_unit(unit) or unit or None)
+
+
+def find_heading(wanted: str, headings: Sequence[Heading], source: str, field: str = "columns") -> int:
+    """The column that a user names, by its whole heading or by its name."""
+    name = heading(wanted).name
+    for matches in (
+        lambda found: found.text == wanted.strip(),
+        lambda found: found.name == name,
+        lambda found: found.name.casefold() == name.casefold(),
+    ):
+        if columns := [index for index, found in enumerate(headings) if matches(found)]:
+            if len(columns) > 1:
+                raise InputError(
+                    f"{source} has {len(columns)} columns called {wanted}. Rename all but one.", field
+                )
+            return columns[0]
+    raise InputError(
+        f"{source} has no column {wanted}. {suggest(name, [found.name for found in headings])}", field
+    )
+
+
+def _recognised(found: Heading) -> tuple[str, int, str | None] | None:
+    """The variable, how weak the match is, and the unit, which may be the name's last words."""
+    words = [word for word in re.split(r"[\s_]+", found.name) if key(word) not in ("avg", "mean", "average")]
+    for cut in range(len(words), max(len(words) - 3, 0), -1):
+        unit = known_unit("/".join(words[cut:]))
+        unit = "m/s" if words[cut:] == ["ms"] else unit
+        if (name := key("".join(words[:cut]))) in _VARIABLE_OF and (unit or cut == len(words)):
+            return *_VARIABLE_OF[name], found.unit or unit
+    return None
+
+
+def variable_named(name: str, field: str) -> str:
+    if key(name) not in _VARIABLE_OF:
+        raise InputError(f"{name} is not a weather variable. {suggest(name, _NAMES, most=20)}", field)
+    return _VARIABLE_OF[key(name)][0]
+
+
+def _chosen(
+    headings: Sequence[Heading], skip: Sequence[int], options: Options, source: str
+) -> dict[str, tuple[int, str | None]]:
+    """For each variable, its column and unit: from the user's map, else by its common names."""
+    given: Mapping[str, str] = {
+        name: text for name, text in options.columns.items() if name not in ("time", "date")
+    }
+    texts = {found.text for found in headings} | {found.name for found in headings}
+    chosen: dict[str, tuple[int, str | None]] = {}
+    ignored = set()
+    for name, text in given.items():
+        if name in texts and text in _NAMES and text not in texts:  # the other way round, as pandas renames
+            name, text = text, name
+        variable = variable_named(name, "columns")
+        if text.lower() in ("", "none"):
+            ignored.add(variable)
+            continue
+        index = find_heading(text, headings, source)
+        chosen[variable] = index, heading(text).unit or headings[index].unit
+    taken = {*skip, *(index for index, _ in chosen.values())}
+    candidates: dict[str, list[tuple[int, int, str | None]]] = {}
+    for index, found in enumerate(headings):
+        if index not in taken and (match := _recognised(found)) and match[0] not in {*chosen, *ignored}:
+            candidates.setdefault(match[0], []).append((match[1], index, match[2]))
+    for variable, (best, *others) in ((name, sorted(found)) for name, found in candidates.items()):
+        if others and others[0][0] == best[0]:
+            first, second = headings[best[1]].text, headings[others[0][1]].text
+            raise InputError(
+                f"{source} has two columns that could be {variable}: {first} and {second}. "
+                f"Pick one, as in columns={{{variable!r}: {first!r}}} (--column '{variable}={first}').",
+                "columns",
+            )
+        chosen[variable] = best[1:]
+    for name, unit in options.units.items():
+        by_heading = [
+            variable
+            for variable, (index, _) in chosen.items()
+            if name in (headings[index].text, headings[index].name)
+        ]
+        variable = by_heading[0] if by_heading else variable_named(name, "units")
+        if variable not in chosen:
+            raise InputError(f"{source} has no column for {variable}, whose unit is given.", "units")
+        chosen[variable] = chosen[variable][0], known_unit(unit) or unit
+    return chosen
+
+
+def _converted(variable: str, values: Floats, unit: str | None, times: Floats) -> Floats:
+    target = _TARGETS[variable]
+    if unit in (None, "-", "1", target) or variable == "relative_humidity":
+        # Tables give pressure in millibars more often than not, and nothing else has that size.
+        return (
+            values * 100
+            if variable == "pressure" and np.mean((values > 250) & (values < 1200)) > 0.3
+            else values
+        )
+    values = np.where(np.isin(values, _NEGATIVE_CODES), np.nan, values)
+    unit = {"ms": "m/s", "deg": "degC" if target == "degC" else "deg"}.get(str(unit), str(unit))
+    if (
+        variable in (*IRRADIANCES, "ghi_infrared")
+        and re.fullmatch(r"[kM]?(Wh|J)/c?m2", unit)
+        and times.size > 1
+    ):
+        return convert(values, unit, "J/m2") / max(
+            float(np.median(np.abs(np.diff(times)))), 1.0
+        )  # a sum over each row
+    return convert(values, unit, target)
+
+
+def weather_columns(
+    headings: Sequence[Heading],
+    read: Callable[[int], Floats],
+    skip: Sequence[int],
+    times: Floats,
+    options: Options,
+    source: str,
+) -> Columns:
+    """The weather in a table, in pvlib's names and units. `read` gives a column; those in `skip` hold the time."""
+    columns = {}
+    for variable, (index, unit) in _chosen(headings, skip, options, source).items():
+        values = read(index)
+        if options.missing:
+            values = np.where(np.isin(values, options.missing), np.nan, values)
+        try:
+            columns[variable] = _converted(variable, values, unit, times)
+        except InputError as error:
+            raise InputError(
+                f"{source}, column {headings[index].text}: {error} Give its unit, as in "
+                f"units={{{variable!r}: {_TARGETS[variable]!r}}} (--unit {variable}={_TARGETS[variable]}).",
+                "units",
+            ) from None
+    sky, ground = columns.pop("poa_sky_diffuse", None), columns.pop("poa_ground_diffuse", 0.0)
+    if sky is not None:
+        columns.setdefault("poa_diffuse", sky + ground)
+    return columns

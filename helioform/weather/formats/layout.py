@@ -1,0 +1,361 @@
+"""Finding a table in a file: its title rows, headings, units, data and footer, and which columns hold the time."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from helioform.errors import InputError
+from helioform.units import convert
+from helioform.weather.dates import Times, looks_like_clock, looks_like_date, read_times, zone_in
+from helioform.weather.formats.document import Document, Line, calendar
+from helioform.weather.formats.headings import Heading, find_heading, heading, key, known_unit
+from helioform.weather.grid import Grid, split, to_number
+from helioform.weather.options import Options
+from helioform.weather.records import DAY, HOUR, TYPICAL_YEAR, Floats, Integers, seconds_at
+
+_PARTS = {
+    "year": ("year", "yr", "yyyy", "jahr"),
+    "month": ("month", "mo", "mon", "monat"),
+    "day": ("day", "dy", "dd", "dayofmonth", "tag"),
+    "doy": ("doy", "dayofyear", "julianday"),
+    "hour": ("hour", "hr", "hh", "stunde"),
+    "minute": ("minute", "min"),
+    "second": ("second", "sec"),
+}
+_TIME_NAME = re.compile(
+    r"(unix|epoch|elapsed|local)?(date|time|zeit|datum|seconds|hours?|hoy|minutes|epoch|unix)\w*"
+)
+_STATISTICS = {
+    "avg",
+    "smp",
+    "tot",
+    "max",
+    "min",
+    "std",
+    "wvc",
+    "mean",
+    "sum",
+}  # a logger's row below the units
+_EXCEL_EPOCH = -25569 * DAY
+
+
+@dataclass(frozen=True)
+class Layout:
+    name: str
+    above: list[Line]  # what precedes the headings
+    line: int  # of the headings
+    headings: list[Heading]
+    grid: Grid
+
+    def numbers(self, column: int) -> Floats:
+        return self.grid.numbers(column, self.headings[column].text or f"column {column + 1}")
+
+    def part(self, name: str) -> int | None:
+        """The column with one part of the date, such as the month."""
+        return next(
+            (index for index, found in enumerate(self.headings) if key(found.name) in _PARTS[name]), None
+        )
+
+
+@dataclass(frozen=True)
+class Clock:
+    """A table's time: seconds since 1970 if `dated`, and else since some start."""
+
+    seconds: Floats
+    columns: tuple[int, ...]
+    dated: bool = True
+    offsets: Floats | None = None  # seconds ahead of UTC, where the table says
+    typical: bool = False
+    stamp: str | None = None  # what the heading says that a stamp marks
+
+
+def _is_value(cell: str) -> bool:
+    if not any(letter.isdigit() for letter in cell):
+        return False
+    numeric = to_number(cell) is not None or to_number(cell, ",") is not None
+    return numeric or looks_like_date(cell) or looks_like_clock(cell)
+
+
+def _is_data(cells: list[str]) -> bool:
+    filled = [cell for cell in cells[:40] if cell]
+    if len(cells) < 2 or not filled or filled[0].startswith("#"):
+        return False
+    return (
+        _is_value(filled[0])
+        or sum(map(_is_value, filled)) > len(filled) / 2
+        or (len(filled) > 2 and looks_like_date(filled[1]))
+    )
+
+
+def _used(cells: list[str]) -> int:
+    return max((index + 1 for index, cell in enumerate(cells) if cell), default=0)
+
+
+def _is_units(line: Line, above: Line) -> bool:
+    cells = [cell for cell in line.cells if cell]
+    units = sum(
+        bool(known_unit(cell) or re.fullmatch(r"\[.*\]|\(.*\)|-|TS|RN|\w+/[\w²³^.()/]+", cell))
+        for cell in cells
+    )
+    return (
+        units >= len(cells) / 2
+        and sum(map(bool, above.cells)) >= max(len(cells) - 1, 2)
+        and not _is_data(above.cells)
+    )
+
+
+def _end_of_data(text: Document, first: Line) -> int:
+    """The offset at which notes or totals follow the rows."""
+    stop = end = len(text.data)
+    wordy_rows = next(filter(None, first.cells))[0].isalpha()
+    for _ in range(200):
+        start = text.data.rfind(b"\n", 0, end - 1) + 1
+        if start < first.stop:
+            break
+        cells = [
+            cell
+            for cell in split(text.data[start:end].decode(errors="replace").strip("\n"), text.delimiter)
+            if cell
+        ]
+        if cells:
+            note = not any(map(_is_value, cells)) if wordy_rows else not re.match(r"['-+]?\d", cells[0])
+            if (
+                not note
+                or any(map(looks_like_date, cells[1:2] if len(cells) > 2 else ()))
+                or looks_like_date(cells[0])
+            ):
+                break
+            if to_number(cells[0]) is not None and any(map(_is_value, cells)):
+                break
+            stop = start
+        end = start
+    return stop
+
+
+def layout(text: Document, below: Line | None = None) -> Layout:
+    """The table in a file, or in what lies `below` a line of it."""
+    if text.delimiter == " ":
+        text = replace(
+            text,
+            data=re.sub(rb" +(?![ \[(])", b"\t", re.sub(rb"(?m)^ +| +$", b"", text.data)),
+            delimiter="\t",
+        )
+    head = [line for line in text.head if below is None or line.number > below.number]
+    data = [_is_data(line.cells) for line in head]
+    widths = Counter(len(line.cells) for line, is_data in zip(head, data, strict=True) if is_data)
+    usual = widths.most_common(1)[0][0] if widths else 0
+    # The rows begin with a run of three, or with whatever is left: a title may have a date or number too.
+    runs = [
+        index for index, line in enumerate(head) if all(data[index : index + 3]) and len(line.cells) == usual
+    ]
+    runs = runs or [index for index, is_data in enumerate(data) if is_data]
+    if not runs:
+        raise InputError(
+            f"{text.name}, line {head[-1].number}: no rows of data were found by here. The file is cut short, or is "
+            "neither a weather format nor a table with a heading for each column and a time for each row."
+        )
+    first = runs[0]
+    # A damaged row among the first must not pass for the headings.
+    for index in range(first - 1, max(first - 5, 0), -1):
+        if (
+            data[index]
+            and (index == first - 1 or _is_value(head[index].cells[0]))
+            and _used(head[index - 1].cells) > 1
+        ):
+            if (
+                index == first - 1
+                or sum(map(bool, head[first - 1].cells)) < max(usual - 1, 2)
+                or any(map(_is_value, head[first - 1].cells))
+            ):
+                first = index
+    above = head[:first]
+    while len(above) > 1 and (
+        (sum(map(bool, above[-1].cells)) < 2 <= sum(map(bool, above[-2].cells))
+        and not _is_units(above[-1], above[-2]))
+        or (all(key(cell) in _STATISTICS or not key(cell) for cell in above[-1].cells)
+        and any(map(key, above[-1].cells)))
+        or (re.fullmatch(r"[-=_ ,;\t|]+", above[-1].text)
+        and "--" in above[-1].text)
+    ):
+        above.pop()
+    units = above.pop().cells if len(above) > 1 and _is_units(above[-1], above[-2]) else []
+    if not above or _is_data(above[-1].cells):
+        raise InputError(
+            f"{text.name}, line {head[first].number}: the columns have no headings. Add a row of names above."
+        )
+    names = above.pop()
+    named, widest = _used(names.cells), max(_used(line.cells) for line in head[first : first + 3])
+    width = usual if usual >= named and widest <= len(names.cells) else named
+    cells = names.cells + [""] * width
+    headings = [heading(cells[index], units[index] if index < len(units) else "") for index in range(width)]
+    after = head[first - 1]
+    stop = _end_of_data(text, head[first])
+    again = b"\n" + names.text.encode() + b"\n"
+    if text.data.find(again, after.stop, stop) >= 0:  # files that were joined end to end
+        body = text.data[after.stop : stop]
+        for line in head[:first]:
+            body = body.replace(b"\n" + line.text.encode() + b"\n", b"\n\n")
+        text, stop = replace(text, data=text.data[: after.stop] + body), after.stop + len(body)
+    return Layout(text.name, above, names.number, headings, text.grid(after, stop=stop, width=width))
+
+
+def within_hour(hour: Integers) -> Integers:
+    """Seconds to the start of each row, for rows that share an hour and have no minute."""
+    opens = np.diff(hour, prepend=-1) != 0
+    place = np.arange(hour.size) - np.flatnonzero(opens)[np.cumsum(opens) - 1]
+    each = int(np.median(np.diff(np.flatnonzero(opens), append=hour.size)))
+    return np.minimum(place, each - 1) * HOUR // each
+
+
+def _time_of_day(table: Layout) -> tuple[Floats, tuple[int, ...]]:
+    hour, minute, second = (table.part(name) for name in ("hour", "minute", "second"))
+    assert hour is not None
+    grid = table.grid
+    if looks_like_clock(grid.row(0)[hour]):
+        return _clock_seconds(grid, hour), (hour,)
+    hours = table.numbers(hour)
+    if (wrong := ~((hours >= 0) & (hours <= 24))).any():
+        raise grid.error(wrong.argmax(), "the hour must be a number from 0 to 24.")
+    seconds = (
+        np.rint(hours * HOUR / 60) * 60
+        if minute is None
+        else hours * HOUR + grid.integers(minute, "minute", 0, 60) * 60
+    )
+    if second is not None:
+        seconds += grid.integers(second, "second", 0, 60)
+    return seconds, tuple(column for column in (hour, minute, second) if column is not None)
+
+
+def _clock_seconds(grid: Grid, column: int) -> Floats:
+    return read_times(np.full(len(grid), b"1970-01-01"), grid.texts(column), grid.error, None).seconds
+
+
+def from_parts(table: Layout) -> Clock | None:
+    """The time from columns of year, month, day, hour and minute."""
+    year, month, day, doy = (table.part(name) for name in ("year", "month", "day", "doy"))
+    if table.part("hour") is None or (doy is None and None in (month, day)):
+        return None
+    grid = table.grid
+    years = np.zeros(len(grid), np.int64)
+    if year is not None and not np.isnan(table.numbers(year)).all():
+        years = np.maximum(grid.integers(year, "year", -9999, 9999), 0)
+    if month is not None and day is not None:
+        days, typical = calendar(
+            grid, years, grid.integers(month, "month", 1, 12), grid.integers(day, "day", 1, 31)
+        )
+    else:
+        assert doy is not None
+        typical = bool(years.min() < 1800 or years.max() > 2200)
+        days = seconds_at(
+            TYPICAL_YEAR if typical else years, 1, grid.integers(doy, "day of the year", 1, 366)
+        )
+    seconds, used = _time_of_day(table)
+    return Clock(
+        days + seconds, (*used, *(c for c in (year, month, day, doy) if c is not None)), typical=typical
+    )
+
+
+def _from_number(table: Layout, column: int) -> Clock:
+    """Unix time, a spreadsheet's day number, or time since a start."""
+    values, found = table.numbers(column), table.headings[column]
+    if (wrong := ~(np.abs(values) < 9e12)).any():
+        raise table.grid.error(wrong.argmax(), f"{found.text} has no time.")
+    name, step = key(found.name), float(np.median(np.abs(np.diff(values)))) if values.size > 1 else 1.0
+    if values.min() > 6e8:
+        seconds = values / (1000 if values.min() > 6e11 else 1)
+        if seconds.max() > 8e9:
+            raise table.grid.error(seconds.argmax(), f"{found.text} is not a Unix time.")
+        return Clock(seconds, (column,), offsets=np.zeros(values.size))
+    of_days = "dat" in name or "stamp" in name or abs(step * 1000 - round(step * 1000)) > 1e-3
+    if (
+        found.unit not in ("s", "min", "h")
+        and values.min() > 20_000
+        and values.max() < 80_000
+        and step <= 1
+        and of_days
+    ):
+        seconds = values * DAY + _EXCEL_EPOCH
+        minutes = np.rint(seconds / 60) * 60  # five decimals of a day are good to half a second
+        return Clock(
+            minutes if np.abs(seconds - minutes).max() < 5 and step * DAY > 50 else np.rint(seconds),
+            (column,),
+        )
+    suffix = known_unit(re.split(r"[ _/]", found.name)[-1])
+    unit = (
+        found.unit or suffix or ("h" if name.startswith("ho") else "min" if name.startswith("min") else "s")
+    )
+    try:
+        return Clock(values if unit == "s" else convert(values, unit, "s"), (column,), dated=False)
+    except InputError as error:
+        raise InputError(f"{table.name}, line {table.line}, column {found.text}: {error}") from None
+
+
+def _from_text(table: Layout, date: int, clock: int | None, options: Options) -> Clock:
+    grid, columns = table.grid, (date,) if clock is None else (date, clock)
+    words = " ".join(
+        f"{table.headings[column].text} {table.headings[column].unit or ''}" for column in columns
+    ).lower()
+    stated = re.search(r"(dd?)\W?mm\W?yy|(mm)\W?dd\W?yy", words)
+    order = options.date_order or (stated and ("dmy" if stated[1] else "mdy")) or None
+    times = read_times(grid.texts(date), None if clock is None else grid.texts(clock), grid.error, order)
+    if clock is None and table.part("hour") is not None and not (times.seconds % DAY).any():
+        seconds, used = _time_of_day(table)
+        times, columns = Times(times.seconds + seconds), (date, *used)
+    offsets = times.offsets
+    if offsets is None and options.timezone is None and (zone := zone_in(words)) is not None:
+        offsets = np.full(len(grid), zone * HOUR)
+    marks = re.search(r"(?<![a-z])(?:(end)|start|begin)", words)
+    return Clock(times.seconds, columns, offsets=offsets, stamp=marks and ("end" if marks[1] else "start"))
+
+
+def clock_of(table: Layout, options: Options) -> Clock:
+    """The time of each row: from the columns that the user names, else those that look like it."""
+    cells, headings = table.grid.row(0), table.headings
+    named = [
+        find_heading(options.columns[name], headings, table.name)
+        for name in ("date", "time")
+        if name in options.columns
+    ]
+    if len(named) == 2:
+        return _from_text(table, named[0], named[1], options)
+    columns = range(min(len(cells), len(headings)))
+    timely = named or [column for column in columns if _TIME_NAME.fullmatch(key(headings[column].name))]
+    dates = [column for column in named or columns if looks_like_date(cells[column])]
+    clocks = [
+        column for column in columns if looks_like_clock(cells[column]) and not looks_like_date(cells[column])
+    ]
+    if named and not dates and named[0] in clocks:
+        dates, clocks = [column for column in columns if looks_like_date(cells[column])], named
+    if dates:
+        # Of an interval's start and its end, the end is the stamp.
+        ends = [column for column in dates if re.search(r"(?i)(?<![a-z])end", headings[column].text)]
+        date = (ends or [column for column in dates if ":" in cells[column] and not clocks] or dates)[0]
+        whole = ":" in cells[date] and not (
+            clocks and re.search(r"\b0?0:00(:00)?$", cells[date]) and ":00" in table.grid.row(-1)[date]
+        )
+        return _from_text(table, date, None if whole or not clocks else clocks[0], options)
+    if not named and (parts := from_parts(table)):
+        return parts
+    if clocks and (not named or named[0] in clocks):
+        seconds = _clock_seconds(table.grid, clocks[0])
+        return Clock(
+            seconds + DAY * np.cumsum(np.diff(seconds, prepend=seconds[0]) < -DAY / 2),
+            (clocks[0],),
+            dated=False,
+        )
+    timely = timely or [
+        column
+        for column in columns
+        if headings[column].name == "t" or headings[column].unit in ("s", "min", "h")
+    ]
+    if not timely:
+        raise InputError(
+            f"{table.name}, line {table.line}: no column holds the time. Head one `time`, with stamps like "
+            f"2024-06-21 13:00 or with seconds; the first row begins with {cells[0]!r}.",
+            "columns",
+        )
+    if to_number(cells[timely[0]], table.grid.decimal or ".") is None:
+        return _from_text(table, timely[0], None, options)  # which says what is wrong with it
+    return _from_number(table, timely[0])

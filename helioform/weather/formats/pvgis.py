@@ -1,0 +1,125 @@
+"""PVGIS's typical years and hourly series, as CSV and JSON. Their rows are samples, in UTC."""
+
+import json
+import re
+from typing import Any
+
+import numpy as np
+
+from helioform.errors import InputError
+from helioform.weather.dates import read_times
+from helioform.weather.formats.document import Document, check_ending
+from helioform.weather.formats.headings import heading, weather_columns
+from helioform.weather.options import Options
+from helioform.weather.records import HOUR, Columns, Floats, Integers, Records
+
+_HEADINGS = r"time(\(UTC\))?,.*(G\(h\)|Gb?\(i\)|Gb\(n\))"
+
+
+def _records(
+    name: str,
+    seconds: Floats,
+    columns: Columns,
+    lines: Integers | None,
+    facts: dict[str, float | None],
+    typical: bool,
+) -> Records:
+    """`facts` has the site, the `lag` of the samples in hours, and the `slope` and `azimuth` of a fixed plane."""
+    lag, slope = facts.get("lag"), facts.get("slope")
+    if lag is not None and abs(lag) > 24:
+        raise InputError(
+            f"{name}: the irradiance time offset in the header (line 4 or near it) cannot be {lag:g} h."
+        )
+    if slope == 0 and "poa_global" in columns and "poa_direct" not in columns:
+        columns["ghi"] = columns.pop("poa_global")
+    last = int(seconds[-1]) // HOUR * HOUR + HOUR
+    return Records(
+        "PVGIS",
+        np.rint(seconds + (lag or 0) * HOUR).astype(np.int64),
+        columns,
+        lines,
+        stamps=("instant",),
+        latitude=facts.get("latitude"),
+        longitude=facts.get("longitude"),
+        altitude=facts.get("elevation"),
+        utc=True,
+        typical=typical,
+        lag_unknown=typical and lag is None,
+        plane=None
+        if slope is None
+        else (slope, 180 + (facts.get("azimuth") or 0)),  # theirs is from the south
+        warnings=() if lines is None else check_ending(name, lines[-1], last),
+    )
+
+
+def is_pvgis_csv(text: Document) -> bool:
+    return bool(text.find(r"Latitude \(decimal degrees\)", 6))
+
+
+def read_pvgis_csv(text: Document, options: Options) -> Records:
+    names = text.find(_HEADINGS)
+    if names is None:
+        raise InputError(
+            f"{text.name}, line {text.head[-1].number}: this PVGIS file has no hourly irradiance by here. It is cut "
+            "short, or is not a typical year or an hourly series."
+        )
+    facts = {}
+    for fact, start in {
+        "lag": "Irradiance Time Offset",
+        **{word: word for word in ("latitude", "longitude", "elevation", "slope", "azimuth")},
+    }.items():
+        if (line := text.find(f"{start}[^:]*:")) and line.number < names.number:
+            cell = re.sub(r"deg.*", "", line.text.partition(":")[2]).strip(' \t,;"').replace(",", ".")
+            facts[fact] = text.value(line, cell, fact)
+    legend = re.compile(rb'\n"?[A-Za-z]').search(text.data, max(names.stop, len(text.data) - 4000))
+    grid = text.grid(names, stop=legend.start() if legend else None)
+    seconds = read_times(grid.texts(0), None, grid.error, options.date_order).seconds
+    headings = [heading(cell) for cell in names.cells]
+    columns = weather_columns(
+        headings, lambda index: grid.numbers(index, names.cells[index]), [0], seconds, options, text.name
+    )
+    return _records(text.name, seconds, columns, grid.lines, facts, typical="utc" in names.cells[0].lower())
+
+
+def read_pvgis_json(name: str, text: str, options: Options) -> Records:
+    try:
+        content = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        where = f"line {getattr(error, 'lineno', 1)}, column {getattr(error, 'colno', 1)}"
+        raise InputError(
+            f"{name}, {where}: this is not valid JSON. The file is damaged or cut short."
+        ) from None
+    try:
+        inputs, outputs = content["inputs"], content["outputs"]
+        typical = "tmy_hourly" in outputs
+        rows: list[dict[str, Any]] = outputs["tmy_hourly" if typical else "hourly"]
+        location, fixed = inputs["location"], inputs.get("mounting_system", {}).get("fixed", {})
+        given = {**location, "lag": location.get("irradiance_time_offset")}
+        given |= {angle: fixed[angle]["value"] for angle in ("slope", "azimuth") if angle in fixed}
+        wanted = ("latitude", "longitude", "elevation", "lag", "slope", "azimuth")
+        facts = {fact: None if given.get(fact) is None else float(given[fact]) for fact in wanted}
+        if not np.isfinite([value for value in facts.values() if value is not None]).all():
+            raise ValueError(facts)
+        labels = list(rows[0])
+        stamps = np.array([str(row.get("time(UTC)", row.get("time")))[:40].encode() for row in rows])
+    except (KeyError, IndexError, TypeError, ValueError, AttributeError):
+        raise InputError(
+            f"{name}, line 1: this JSON is not a typical year or an hourly series from PVGIS, "
+            "which has inputs.location and outputs.tmy_hourly or outputs.hourly."
+        ) from None
+
+    def blame(row: Any, message: str) -> InputError:
+        found = [match.start() for match in re.finditer(r'"time(\(UTC\))?" *: *"', text)]
+        line = text.count("\n", 0, found[min(row, len(found) - 1)] if found else 0) + 1
+        return InputError(f"{name}, line {line}, record {row + 1}: {message}")
+
+    def read(index: int) -> Floats:
+        values = [row.get(labels[index], "") for row in rows]
+        for row, value in enumerate(values):
+            if value is not None and (type(value) not in (int, float) or abs(value) > 1e300):
+                raise blame(row, f"{labels[index]} is absent or is not a number.")
+        return np.array(values, dtype=float)
+
+    seconds = read_times(stamps, None, blame, None).seconds
+    columns = weather_columns([heading(label) for label in labels], read, [], seconds, options, name)
+    return _records(name, seconds, columns, None, facts, typical)

@@ -1,0 +1,94 @@
+"""Helioform's own netCDF and CSV files, which hold weather that is already normalised."""
+
+import re
+import threading
+from dataclasses import dataclass
+from typing import Any
+from urllib.parse import unquote
+
+import numpy as np
+
+from helioform.errors import InputError
+from helioform.weather.dataset import contents, in_unit, site_of
+from helioform.weather.formats.document import Document
+from helioform.weather.formats.layout import clock_of, layout
+from helioform.weather.options import Options
+from helioform.weather.quality import LIMITS
+from helioform.weather.records import MAX_ROWS, VARIABLES, Columns, Integers, Records
+from helioform.weather.sources import FileBytes
+
+TITLE = "# Helioform weather"
+NETCDF_LOCK = threading.Lock()  # the library is not safe in threads
+
+
+@dataclass(frozen=True)
+class Saved:
+    ends: Integers
+    columns: Columns
+    attrs: dict[str, Any]
+    lines: Integers | None = None
+
+    def is_whole(self) -> bool:
+        jumps = np.diff(self.ends)
+        even = jumps.size > 0 and jumps.min() == jumps.max() > 0
+        complete = all(name in self.columns for name in ("ghi", "dni", "dhi", "temp_air", "wind_speed"))
+        limits = {name: LIMITS.get(name, (0, 1500)) for name in self.columns}
+        within = (
+            ((values >= limits[name][0]) & (values <= limits[name][1])).all()
+            for name, values in self.columns.items()
+        )
+        return bool(even and complete and all(within))
+
+    def records(self, name: str) -> Records:
+        """As any other source, for a file that was edited since or is read with options."""
+        site = site_of(self.attrs, name)
+        columns = {variable: values for variable, values in self.columns.items() if variable in LIMITS}
+        return Records(
+            "Helioform", self.ends, columns, self.lines, ("end",), str(self.attrs.get("name", "")), site.latitude,
+            site.longitude, site.altitude, site.utc_offset, free_form=True, generated=self.attrs.get("generated") in (1, "1"),
+        )  # fmt: skip
+
+
+def is_netcdf(file: FileBytes) -> bool:
+    return file.data.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF"))
+
+
+def read_netcdf(file: FileBytes) -> Saved:
+    import netCDF4
+    import xarray as xr
+
+    try:
+        with NETCDF_LOCK, netCDF4.Dataset("weather.nc", memory=file.data) as handle:
+            wanted = [name for name in ("time", *VARIABLES) if name in handle.variables]
+            if any(handle[name].size > MAX_ROWS for name in wanted):
+                raise InputError(
+                    f"{file.name} is too large: it has more than the limit of {MAX_ROWS:,} rows."
+                )
+            others = [name for name in handle.variables if name not in wanted]
+            dataset = xr.open_dataset(xr.backends.NetCDF4DataStore(handle), drop_variables=others).load()
+    except (OSError, RuntimeError, ValueError, KeyError, AttributeError, OverflowError) as error:
+        raise InputError(f"{file.name} is a netCDF file that is damaged or cut short ({error}).") from None
+    return Saved(*contents(dataset, file.name), dict(dataset.attrs))
+
+
+def is_saved_csv(text: Document) -> bool:
+    return bool(text.find(TITLE, 3))
+
+
+def read_saved_csv(text: Document, options: Options) -> Saved:
+    table = layout(text)
+    attrs: dict[str, Any] = {"warnings": []}
+    for line in table.above:
+        if match := re.fullmatch(r'"?# (\w+): (.*?)[",;\t]*', line.text):
+            if match[1] == "warning":
+                attrs["warnings"].append(unquote(match[2]))
+            else:
+                attrs[match[1]] = unquote(match[2])
+    for name in ("annual_mean_temperature", "annual_temperature_range", "typical_year"):
+        if name in attrs:
+            attrs[name] = text.value(table.above[0], attrs[name], name) or 0
+    columns = {}
+    for index, found in enumerate(table.headings):
+        if (name := found.name.lower()) in VARIABLES:
+            columns[name] = in_unit(table.numbers(index), found.unit, name, text.name)
+    return Saved(np.rint(clock_of(table, options).seconds).astype(np.int64), columns, attrs, table.grid.lines)
