@@ -5,7 +5,7 @@ from numbers import Real
 from typing import Any, ClassVar
 
 from helioform.errors import ModelError, suggest
-from helioform.models.language.declarations import Declaration, Declared
+from helioform.models.language.declarations import Declaration, Declared, Quantity
 from helioform.models.language.expression import Expr
 from helioform.models.language.location import caller
 
@@ -15,7 +15,8 @@ def _is_parts(value: Any) -> bool:
     return (
         isinstance(value, list | tuple)
         and bool(value)
-        and all(isinstance(item, Declared) and getattr(item, "_scope", None) is None for item in value)
+        and all(isinstance(item, Component | Quantity | Array) for item in value)
+        and all(getattr(item, "_scope", None) is None for item in value)
     )
 
 
@@ -41,7 +42,7 @@ class Component(Declared):
             if is_default and isinstance(inherited.get(name), Declaration):
                 value = inherited[name].replace(default=value)
             elif _is_parts(value):
-                value = Array(*value)
+                value = Array(value, 1)
             elif isinstance(value, type) and issubclass(value, Component) and not name[0].isupper():
                 raise ModelError(f"{caller()}: write {name} = {value.__name__}(), with the brackets.")
             else:
@@ -81,7 +82,7 @@ class Component(Declared):
         if self._scope is None:
             super().__setattr__(name, value)
         else:
-            self._scope.assign(name, Array(*value) if _is_parts(value) else value)
+            self._scope.assign(name, Array(value, 1) if _is_parts(value) else value)
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
@@ -109,10 +110,10 @@ class Connector(Component):
 class Array(Declared):
     """`Array(Cell(...), segments)`: a list of like parts, as long as a structural parameter says."""
 
-    def __init__(self, *parts: Any) -> None:
+    def __init__(self, part: Any, count: Any) -> None:
         self._where = caller()
-        self._parts, self._count = (parts, 1) if not parts or _is_parts(parts) else (parts[:-1], parts[-1])
-        if parts and not _is_parts(self._parts):
+        self._parts, self._count = tuple(part) if isinstance(part, list | tuple) else (part,), count
+        if not _is_parts(self._parts):
             raise ModelError(f"{self._where}: write Array(Part(...), count).")
 
     def __iter__(self) -> Iterator[Any]:

@@ -46,7 +46,7 @@ def flatten(
         for scope in reversed(scopes):
             scope.check_modifiers()
         for name, modifier in modifiers.items():
-            if not modifier.is_used:
+            if not modifier.is_used and all(variable.weather != name for variable in variables.values()):
                 raise _unknown_setting(kind.__name__, name, variables, tree)
         for scope in scopes:
             for statement in _yielded(scope, "equations"):
