@@ -1,0 +1,98 @@
+"""What a user may name as a model: a library name, a class, an instance, `file.py:Class` or a case file."""
+
+import hashlib
+import importlib
+import linecache
+import os
+import sys
+import types
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from helioform.errors import InputError, suggest
+from helioform.models.language import Component
+from helioform.models.language.flatten import users_code
+
+LIBRARY = {
+    "trough": "collectors.trough:Trough",
+    "flat-plate": "collectors.certified:FlatPlate",
+    "evacuated-tube": "collectors.certified:EvacuatedTube",
+    "unglazed": "collectors.certified:Unglazed",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """A component class, with the settings and the weather that came with it."""
+
+    name: str
+    kind: type[Component]
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    weather: Any = None
+
+
+def resolve(model: Any) -> Case:
+    if isinstance(model, Case):
+        return model
+    if isinstance(model, Component):
+        return Case(type(model).__name__, type(model), model._modifiers)
+    if isinstance(model, type) and issubclass(model, Component):
+        return Case(model.__name__, model)
+    if not isinstance(model, str | os.PathLike):
+        raise InputError(
+            f"{model!r:.60} is not a model. Give a library name or a subclass of Component.", "model"
+        )
+    text = os.fspath(model)
+    if text in LIBRARY:
+        module, _, name = LIBRARY[text].partition(":")
+        return Case(text, getattr(importlib.import_module(f"helioform.models.{module}"), name))
+    file, _, name = (text, "", "") if text.endswith(".py") else text.rpartition(":")
+    if file.endswith(".py"):
+        kind = _class_in(Path(file).expanduser(), name)
+        return Case(kind.__name__, kind)
+    raise InputError(
+        f"There is no model {text!r}. {suggest(text, LIBRARY)} Your own is named as file.py:Class.", "model"
+    )
+
+
+def _class_in(path: Path, name: str) -> type[Component]:
+    module = _run_file(path)
+    classes = {
+        key: item
+        for key, item in vars(module).items()
+        if isinstance(item, type) and issubclass(item, Component)
+    }
+    own = [key for key, item in classes.items() if item.__module__ == module.__name__]
+    if not name and len(own) == 1:
+        name = own[0]
+    if name not in classes:
+        problem = f"{path} has no component {name}" if name else f"Name the class, as in {path}:Class"
+        raise InputError(f"{problem}. {suggest(name, own)}", "model")
+    return classes[name]
+
+
+def _run_file(path: Path) -> types.ModuleType:
+    """The user's file as a module, run again whenever its text has changed."""
+    try:
+        source = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.", "model") from None
+    path = path.resolve()
+    name = "helioform_model_" + hashlib.sha256(os.fsencode(path) + source).hexdigest()[:16]
+    if name not in sys.modules:
+        module = types.ModuleType(name)
+        module.__file__ = str(path)
+        linecache.checkcache(str(path))
+        sys.modules[name] = module
+        sys.path.insert(0, str(path.parent))  # it may import its neighbours, as a script would
+        try:
+            with users_code():
+                exec(compile(source, str(path), "exec", dont_inherit=True), vars(module))
+        except BaseException:
+            del sys.modules[name]
+            raise
+        finally:
+            sys.path.remove(str(path.parent))
+    return sys.modules[name]

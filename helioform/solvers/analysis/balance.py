@@ -1,0 +1,104 @@
+"""Which variables are unknown, and what to tell the user when the equations do not determine them."""
+
+from collections.abc import Sequence
+
+from helioform.errors import ModelError
+from helioform.models.language import Connector
+from helioform.models.language.expression import Expr, names_in
+from helioform.models.language.flat import FlatEquation, FlatModel
+from helioform.solvers.analysis.matching import (
+    Incidence,
+    Matching,
+    augment,
+    match,
+    overdetermined,
+    underdetermined,
+)
+
+_MOST_LISTED = 8
+
+
+def find_unknowns(flat: FlatModel) -> list[str]:
+    """The variables, and the inputs that an enclosing component's equations drive. They must all be determined."""
+    unknowns = dict.fromkeys(variable.name for variable in flat.of_kind("variable", "output"))
+    mentioned = [names_in(equation.left, equation.right) for equation in flat.equations]
+    incidence = [[name for name in names if name in unknowns] for names in mentioned]
+    matching, left = match(incidence)
+
+    # An equation that is left over drives an input: for choice one on its left, then on its right, then any.
+    for side in ("left", "right", None):
+        if not left:
+            break
+        for equation, names, row in zip(flat.equations, mentioned, incidence, strict=True):
+            offered = names if side is None else _alone(getattr(equation, side))
+            row += [name for name in offered if name not in row and _can_drive(flat, equation, name)]
+        left = [i for i in left if augment(i, incidence.__getitem__, matching) is not None]
+    unknowns |= dict.fromkeys(matching)
+    if left or len(matching) < len(unknowns):
+        incidence = [[name for name in names if name in unknowns] for names in mentioned]
+        raise unbalanced(flat, flat.equations, list(unknowns), incidence, matching, left)
+    return list(unknowns)
+
+
+def _alone(side: Expr) -> list[str]:
+    side = side.args[0] if side.op == "der" else side
+    return [side.value] if side.op == "symbol" else []
+
+
+def _can_drive(flat: FlatModel, equation: FlatEquation, name: str) -> bool:
+    prefix = f"{equation.instance}." if equation.instance else ""
+    return flat.variables[name].kind == "input" and name.startswith(prefix) and "." in name[len(prefix) :]
+
+
+def is_port_variable(flat: FlatModel, name: str) -> bool:
+    return issubclass(flat.parts.get(name.rpartition(".")[0], object), Connector)
+
+
+def unbalanced(
+    flat: FlatModel,
+    equations: Sequence[FlatEquation],
+    unknowns: list[str],
+    incidence: Incidence,
+    matching: Matching,
+    left: list[int],
+) -> ModelError:
+    """The error for equations that are left over, or unknowns that are."""
+    if len(unknowns) == len(equations):
+        lines = [
+            f"{flat.name} is singular: it has as many equations as unknowns, but they do not fit together."
+        ]
+    else:
+        lines = [
+            f"{flat.name} has {_count(len(unknowns), 'unknown')} but {_count(len(equations), 'equation')}."
+        ]
+    free = underdetermined(incidence, matching, unknowns)
+    if free:
+        defined = {name for e in equations if not e.is_connection for name in _alone(e.left)}
+        free.sort(key=lambda name: (is_port_variable(flat, name), name in defined, name in matching))
+        missing = len(unknowns) - len(matching)
+        declared = [f"{name} (declared at {flat.variables[name].where})" for name in free]
+        lines.append(
+            f"Nothing determines {', '.join(declared[: min(missing, _MOST_LISTED)])}. "
+            f"Add an equation for {'it, or make it an Input' if missing == 1 else 'each, or make them Inputs'}."
+        )
+        if len(free) > missing:
+            others = declared[missing : missing + _MOST_LISTED]
+            lines.append(f"The missing equation may instead be that of {', '.join(others)}.")
+    if left:
+        rivals = [equations[i] for i in overdetermined(incidence, matching, left)]
+        lines.append(f"{_count(len(left), 'equation')} too many among these. Remove or change as many:")
+        lines += listed(rivals)
+    return ModelError("\n".join(lines))
+
+
+def listed(equations: Sequence[FlatEquation]) -> list[str]:
+    """Lines that show equations with their places: the user's own first, and the nearest to the top."""
+    ordered = sorted(
+        equations, key=lambda e: (e.is_connection, len(e.instance.split(".")) if e.instance else 0)
+    )
+    lines = list(dict.fromkeys(f"  {equation.where}: {equation}" for equation in ordered))
+    return lines[:_MOST_LISTED] + [f"  and {len(lines) - _MOST_LISTED} more"] * (len(lines) > _MOST_LISTED)
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"

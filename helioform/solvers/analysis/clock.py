@@ -1,0 +1,68 @@
+"""Steps in time, such as `time > 100` and `time % 86400`, as events whose instants are known beforehand."""
+
+from dataclasses import dataclass
+
+import casadi as ca
+
+from helioform.solvers.symbolic import column, substitute_in_order, tape
+
+_STILL, _LINEAR, _OTHER = range(3)  # how a value moves between events
+_STEPS = (ca.OP_FLOOR, ca.OP_LT, ca.OP_LE)
+
+
+@dataclass(frozen=True)
+class Clock:
+    held: ca.SX  # a symbol for each step function of time
+    values: ca.SX  # what each is at t
+    next_tick: ca.SX  # when the first of them changes
+    expressions: list[ca.SX]  # with the symbols in place of the step functions
+
+
+def hold_steps(t: ca.SX, still: ca.SX, moving: ca.SX, expressions: list[ca.SX]) -> Clock:
+    """Replace each floor and comparison of something linear in time by a value that is held until it changes."""
+    if not ca.depends_on(column(expressions), t):
+        return Clock(column([]), column([]), ca.SX(ca.inf), expressions)
+    sources = [(t, _LINEAR), (still, _STILL), (moving, _OTHER)]
+    results: list[list[ca.SX]] = [[ca.SX()] * expression.numel() for expression in expressions]
+    registers: dict[int, tuple[ca.SX, int]] = {}
+    definitions, ticks = [], []
+    for op, operands, targets, constant in tape(
+        [vector for vector, _ in sources], [ca.cse(e) for e in expressions]
+    ):
+        if op == ca.OP_OUTPUT:
+            results[targets[0]][targets[1]] = registers[operands[0]][0]
+        elif op == ca.OP_INPUT:
+            vector, motion = sources[operands[0]]
+            registers[targets[0]] = (vector[operands[1]], motion)
+        elif op == ca.OP_CONST:
+            registers[targets[0]] = (ca.SX(constant), _STILL)
+        else:
+            args, motions = zip(*(registers[operand] for operand in operands), strict=True)
+            value = ca.SX.binary(op, *args) if len(args) == 2 else ca.SX.unary(op, *args)
+            if op in _STEPS and max(motions) == _LINEAR:
+                held = ca.SX.sym(f"<held {len(definitions)}>")
+                definitions.append((held, value))
+                ticks.append(_next_change(op, args, held, t))
+                registers[targets[0]] = (held, _STILL)
+            else:
+                registers[targets[0]] = (value, _motion(op, motions))
+    values, (tick,) = substitute_in_order(definitions, [ca.mmin(column([ca.SX(ca.inf), *ticks]))])
+    return Clock(column([held for held, _ in definitions]), values, tick, [column(rows) for rows in results])
+
+
+def _motion(op: int, motions: tuple[int, ...]) -> int:
+    keeps_linear = (
+        op in (ca.OP_ADD, ca.OP_SUB, ca.OP_NEG, ca.OP_TWICE)
+        or (op == ca.OP_MUL and _STILL in motions)
+        or (op == ca.OP_DIV and motions[1] == _STILL)
+        or (op == ca.OP_IF_ELSE_ZERO and motions[0] == _STILL)
+    )
+    return max(motions) if keeps_linear or max(motions) == _STILL else _OTHER
+
+
+def _next_change(op: int, args: tuple[ca.SX, ...], held: ca.SX, t: ca.SX) -> ca.SX:
+    line = args[0] if op == ca.OP_FLOOR else args[0] - args[1]
+    slope = ca.densify(ca.jacobian(line, t))
+    level = held + (slope > 0) if op == ca.OP_FLOOR else 0
+    wait = (level - line) / slope
+    return ca.if_else(wait >= 0, t + wait, ca.inf)

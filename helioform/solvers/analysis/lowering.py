@@ -1,0 +1,127 @@
+"""From the language's expressions to CasADi's, with a symbol for each variable and derivative."""
+
+import operator
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import casadi as ca
+
+from helioform.models.language.connections import signed_sum
+from helioform.models.language.expression import RELATIONS, TRANSCENDENTAL, Expr, folder, names_in, walk
+from helioform.models.language.flat import FlatEquation, FlatModel
+from helioform.solvers.dae import ALWAYS
+from helioform.solvers.symbolic import column
+
+_TINY = 1e-300  # tips a margin of zero over, for <= and >=
+_OPERATIONS: dict[str, Callable[..., ca.SX]] = {
+    **{name: getattr(operator, name) for name in ("add", "sub", "mul", "neg", "pow", *RELATIONS)},
+    **{name: getattr(ca, name) for name in (*TRANSCENDENTAL, "sqrt", "sign", "floor", "atan2")},
+    "div": operator.truediv,
+    "abs": ca.fabs,
+    "min": ca.fmin,
+    "max": ca.fmax,
+    "and": ca.logic_and,
+    "or": ca.logic_or,
+    "not": ca.logic_not,
+    "where": ca.if_else,
+    "cbrt": lambda x: ca.sign(x) * ca.fabs(x) ** (1 / 3),
+    "named": lambda expansion, *_: expansion,
+}
+_OPPOSITE = {"lt": "ge", "le": "gt", "gt": "le", "ge": "lt", "eq": "ne", "ne": "eq", "and": "or", "or": "and"}
+
+
+@dataclass(frozen=True, eq=False)
+class Equation:
+    left: ca.SX
+    right: ca.SX
+    source: FlatEquation
+    jumps_with: frozenset[str] = frozenset()  # variables under a comparison or floor, which derivatives miss
+    is_plain_sum: bool = False
+
+    @cached_property
+    def residual(self) -> ca.SX:
+        return self.left - self.right
+
+    @cached_property
+    def names(self) -> list[str]:
+        return [symbol.name() for symbol in ca.symvar(self.residual)]
+
+
+class Symbols:
+    """The symbols of one model. Those in `continuous` have derivatives, which are made when first needed."""
+
+    def __init__(self, flat: FlatModel, unknowns: list[str], kept_for: dict[str, tuple[str, int]]) -> None:
+        self._flat, self._kept_for = flat, kept_for
+        self.time = ca.SX.sym("<time>")
+        self.of = {name: ca.SX.sym(name) for name in flat.variables if name not in kept_for}
+        self.continuous = dict.fromkeys(name for name in unknowns if name not in kept_for)
+        self.rate_of: dict[str, str] = {}
+        self.differentiated_inputs: dict[str, None] = {}
+        self.lower: Callable[[Expr], ca.SX] = folder(self._lower)
+
+    def value(self, name: str) -> ca.SX:
+        kept, sign = self._kept_for.get(name, (name, 1))
+        return self.of[kept] if sign > 0 else -self.of[kept]
+
+    def rate(self, name: str) -> ca.SX:
+        if name not in self.rate_of:
+            self.rate_of[name] = rate = f"der({name})"
+            self.of[rate], self.continuous[rate] = ca.SX.sym(rate), None
+        return self.of[self.rate_of[name]]
+
+    def derivative(self, expression: ca.SX) -> ca.SX:
+        """The total derivative by time. Inputs are constant within an interval."""
+        names = [symbol.name() for symbol in ca.symvar(expression)]
+        variables = self._flat.variables
+        self.differentiated_inputs |= {
+            name: None
+            for name in names
+            if name not in self.continuous and name in variables and variables[name].kind == "input"
+        }
+        moving = [name for name in names if name in self.continuous]
+        arguments = column([self.time, *(self.of[name] for name in moving)])
+        return ca.densify(ca.jtimes(expression, arguments, column([ca.SX(1), *map(self.rate, moving)])))
+
+    def equation(self, source: FlatEquation) -> Equation:
+        jumping = [
+            node for node in walk([source.left, source.right]) if node.op in (*RELATIONS, "floor", "sign")
+        ]
+        jumps_with = {symbol.name() for node in jumping for symbol in ca.symvar(self.lower(node))}
+        terms = signed_sum(source)
+        is_plain_sum = terms is not None and all(abs(weight) == 1 for weight in terms.values())
+        return Equation(
+            self.lower(source.left), self.lower(source.right), source, frozenset(jumps_with), is_plain_sum
+        )
+
+    def differentiate(self, equation: Equation) -> Equation:
+        return replace(equation, left=self.derivative(equation.left), right=self.derivative(equation.right))
+
+    def margin(self, condition: Expr, holds: bool = True) -> ca.SX:
+        """A number that is positive where the condition has the truth value `holds`, continuous if it can be."""
+        if condition.op == "not":
+            return self.margin(condition.args[0], not holds)
+        op = condition.op if holds else _OPPOSITE.get(condition.op, condition.op)
+        if op in ("and", "or"):
+            return (ca.fmin if op == "and" else ca.fmax)(
+                *(self.margin(part, holds) for part in condition.args)
+            )
+        if op in ("lt", "le", "gt", "ge") and self._moves(condition):
+            left, right = map(self.lower, condition.args)
+            margin = left - right if op in ("gt", "ge") else right - left
+            return margin + _TINY if op in ("le", "ge") else margin
+        return ca.if_else(self.lower(condition), *((ALWAYS, -ALWAYS) if holds else (-ALWAYS, ALWAYS)))
+
+    def _moves(self, expression: Expr) -> bool:
+        return any(name in self.continuous or name in self._kept_for for name in names_in(expression)) or any(
+            node.op == "time" for node in walk([expression])
+        )
+
+    def _lower(self, node: Expr, args: list[ca.SX]) -> ca.SX:
+        if node.op == "constant":
+            return ca.SX(node.value)
+        if node.op == "symbol":
+            return self.value(node.value)
+        if node.op == "time":
+            return self.time
+        return self.derivative(args[0]) if node.op == "der" else _OPERATIONS[node.op](*args)

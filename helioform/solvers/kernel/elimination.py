@@ -1,0 +1,109 @@
+"""The sparse LU factorisation of a step's matrix, unrolled into straight-line operations."""
+
+import heapq
+from dataclasses import dataclass
+
+from helioform.solvers.kernel.graph import Graph
+
+_MOST_UPDATES = 60_000  # beyond this the code would take minutes to compile, and a dense loop is as fast
+
+Stores = list[tuple[int, int]]
+"""Pairs of an index in a routine's result and the node that goes there."""
+
+
+@dataclass(frozen=True)
+class Elimination:
+    factor: (
+        Stores  # from the Jacobian's nonzeros in `a` and the shift in `b[0]`; the pivots' health comes first
+    )
+    solve: Stores  # from the factors in `a` and the right side in `b`
+
+
+def eliminate(
+    graph: Graph, entries: list[tuple[int, int]], is_algebraic: list[bool], coupled: int
+) -> Elimination | None:
+    """Factor `shift * M - J` on its diagonal, where M is 1 for differential rows. None if it fills in too much.
+
+    The first `coupled` rows go in the order of least fill-in (Markowitz, 1957). The others are integrals,
+    which nothing depends on.
+    """
+    size = len(is_algebraic)
+    rows: list[dict[int, int]] = [{} for _ in range(size)]
+    for k, (i, j) in enumerate(entries):
+        rows[i][j] = graph.apply("neg", graph.load(f"a[{k}]"))
+    for i, row in enumerate(rows):
+        shift = graph.constant(0) if is_algebraic[i] else graph.load("b[0]")
+        row[i] = graph.apply("add", row[i], shift) if i in row else shift
+    original = [list(row.values()) for row in rows]
+    users: list[set[int]] = [set() for _ in range(coupled)]
+    for i in range(coupled):
+        for j in rows[i].keys() - {i}:
+            users[j].add(i)
+
+    def cost(i: int) -> tuple[int, int]:
+        return (len(rows[i]) - 1) * len(users[i]), i
+
+    health, updates = graph.constant(1), 0
+    lower: list[dict[int, int]] = [{} for _ in range(size)]
+    order: dict[int, None] = {}
+    heap = sorted(map(cost, range(coupled)))
+    while heap:
+        priority = heapq.heappop(heap)
+        k = priority[1]
+        if k in order or priority != cost(k):
+            continue
+        order[k] = None
+        updates += priority[0]
+        if updates > _MOST_UPDATES:
+            return None
+        if any(is_algebraic):
+            health = graph.apply("fmin", health, _relative_size(graph, rows[k][k], original[k]))
+        rows[k][k] = inverse = graph.apply("inv", rows[k][k])
+        later = [j for j in rows[k] if j != k]
+        for i in sorted(users[k]):
+            lower[i][k] = multiplier = graph.apply("mul", rows[i].pop(k), inverse)
+            for j in later:
+                product = graph.apply("mul", multiplier, rows[k][j])
+                rows[i][j] = (
+                    graph.apply("sub", rows[i][j], product) if j in rows[i] else graph.apply("neg", product)
+                )
+                users[j] |= {i} - {j}
+        for j in later:
+            users[j].discard(k)
+        for i in (*users[k], *later):
+            heapq.heappush(heap, cost(i))
+    for i in range(coupled, size):
+        rows[i][i] = graph.apply("inv", rows[i][i])
+    return _substitution(graph, health, list(order), lower, rows)
+
+
+def _relative_size(graph: Graph, pivot: int, row: list[int]) -> int:
+    largest = graph.constant(1e-300)
+    for entry in row:
+        largest = graph.apply("fmax", largest, graph.apply("fabs", entry))
+    return graph.apply("div", graph.apply("fabs", pivot), largest)
+
+
+def _substitution(
+    graph: Graph, health: int, order: list[int], lower: list[dict[int, int]], upper: list[dict[int, int]]
+) -> Elimination:
+    places: dict[int, int] = {}
+
+    def stored(node: int) -> int:
+        return graph.load(f"a[{places.setdefault(node, len(places) + 1)}]")
+
+    def reduced(total: int, row: dict[int, int], values: dict[int, int], skip: int) -> int:
+        for j, entry in row.items():
+            if j != skip:
+                total = graph.apply("sub", total, graph.apply("mul", stored(entry), values[j]))
+        return total
+
+    integrals = list(range(len(order), len(upper)))
+    forward = {i: graph.load(f"b[{i}]") for i in integrals}
+    for i in order:
+        forward[i] = reduced(graph.load(f"b[{i}]"), lower[i], forward, i)
+    solution: dict[int, int] = {}
+    for i in (*reversed(order), *integrals):
+        solution[i] = graph.apply("mul", reduced(forward[i], upper[i], solution, i), stored(upper[i][i]))
+    factor = [(place, node) for node, place in sorted(places.items())]
+    return Elimination([*factor, (0, health)], list(solution.items()))

@@ -1,0 +1,245 @@
+/* Step control and event location. A round is one attempt at a step in every running lane. */
+
+#ifndef HF_MEMORY
+#define HF_MEMORY 0.5
+#endif
+#define HF_SAFETY 0.9
+#define HF_MOST_GROWTH 6.0
+#define HF_MOST_SHRINKING 0.2
+#define HF_MOST_SETBACKS 80      /* rejections in a row */
+#define HF_MOST_ATTEMPTS 5000000 /* in one interval */
+
+/* Start a case at time t, with known.p and known.u as they are when its first round begins. */
+static inline void hf_begin(hf_solver *s, int l, double t) {
+  hf_lane *lane = &s->lane[l];
+  memset(lane, 0, sizeof *lane);
+  lane->origin = t;
+  lane->tick = INFINITY;
+  lane->last_event = -INFINITY;
+  lane->is_starting = lane->has_jumped = 1;
+  lane->phase = HF_ARRIVED;
+}
+
+static inline void hf_set_input(hf_solver *s, int l, int i, double value) {
+  double *input = &LANE(s->known.u[i], l);
+  if (*input == value || (isnan(*input) && isnan(value))) return;
+  *input = value;
+  s->lane[l].has_new_inputs = s->lane[l].has_jumped = 1;
+}
+
+/* Set out from `origin`, where the lane is but for rounding, to `end`. */
+static inline void hf_open_interval(hf_solver *s, int l, double origin, double end) {
+  hf_lane *lane = &s->lane[l];
+  lane->origin = origin;
+  lane->span = end - origin;
+  lane->elapsed = lane->bracket = lane->limit = 0;
+  lane->attempts = lane->searches = 0;
+  lane->is_unsettled |= lane->tick <= origin + 2 * hf_resolution(lane);
+  lane->phase = HF_RUNNING;
+  for (int i = HF_NXZ; i < HF_NW; i++) LANE(s->w[i], l) = 0;
+}
+
+static inline double hf_root(double x) { return HF_ORDER == 4 ? sqrt(sqrt(x)) : pow(x, 1.0 / HF_ORDER); }
+
+/* The elapsed time that the lane may not step past. */
+static inline double hf_stop(const hf_lane *lane) {
+  const double tick = lane->tick - lane->origin;
+  return HF_NHELD && tick < lane->span - 2 * hf_resolution(lane) ? tick : lane->span;
+}
+
+/* How far a step may overshoot an event: less than the states take to move by their tolerance. */
+static inline double hf_slack(const hf_solver *s, const hf_lane *lane, double speed) {
+  const double share = hf_min((HF_TIMED ? 1 : 100) * s->rtol, 0.01);
+  return hf_max(hf_min(1 / speed, share * hf_min(lane->h, lane->span)), 40 * hf_resolution(lane));
+}
+
+/* Error weights for the states at s->w. Returns how many tolerances a second the fastest one moves. */
+static inline real hf_weigh(hf_solver *s, real *poison) {
+  real speed = R(0), sum = R(0);
+  EACH(i, HF_NXZ) {
+    s->size[i] = hf_fmax(0.1 * hf_fabs(s->w[i]), s->size[i]);
+    s->weight[i] = 1 / (s->rtol * hf_fmax(hf_fabs(s->w[i]), s->size[i]));
+  }
+  EACH(i, HF_NX) speed = hf_fmax(hf_fabs(s->linear[i]) * s->weight[i], speed);
+  for (int i = HF_NXZ; i < HF_NW; i++) s->size[i] = hf_fmax(hf_fabs(s->linear[i]), s->size[i]);
+  EACH(i, HF_NW) sum += s->linear[i];
+  *poison = sum * 0;
+  return speed;
+}
+
+/* The rate of each indicator, from a nudge along the states' rates. */
+static inline void hf_probe(hf_solver *s, real speed) {
+  real nudge = R(1);
+  EACH(l, HF_LANES) LANE(nudge, l) = hf_min(1e-6 * s->lane[l].span, 1e-7 / (s->rtol * LANE(speed, l)));
+  const real t = s->known.t;
+  EACH(i, HF_NXZ) s->trial[i] = i < HF_NX ? s->w[i] + nudge * s->linear[i] : s->w[i];
+  s->known.t = t + nudge;
+  model_watch(&s->known, s->trial, NULL, s->probed);
+  s->known.t = t;
+  EACH(i, HF_NWHEN) s->slope[i] = (s->probed[i] - s->watched[i]) / nudge;
+}
+
+/* After a jump in an input the last step size means nothing, and a step far beyond the model's time constants
+ * can fool the error estimate. The error of the first step goes as speed * h^order, where the speed measures
+ * the jump, so the factor found after one jump gives the step after the next. */
+static inline double hf_first_step(const hf_solver *s, const hf_lane *lane, double speed) {
+  if (lane->h == 0) return hf_min(1 / speed, lane->span * (HF_TIMED ? s->rtol : 1));
+  if (speed == 0) return lane->h;
+  const double h = hf_max(1 / speed, HF_SAFETY / hf_root(lane->jump_gain * speed));
+  return hf_min(h, HF_TIMED ? lane->h : lane->span);
+}
+
+static inline double hf_choose_step(hf_solver *s, int l, double speed) {
+  hf_lane *lane = &s->lane[l];
+  if (lane->has_jumped && !lane->setbacks) lane->h = hf_first_step(s, lane, speed);
+  const double left = hf_stop(lane) - lane->elapsed;
+  double h = lane->h * 1.1 >= left ? left : hf_min(lane->h, left / 2);
+  if (lane->limit > 0) return hf_min(h, lane->limit);
+  if (lane->bracket > lane->elapsed) h = hf_min(h, lane->bracket - lane->elapsed);
+  EACH(i, HF_NWHEN) { /* aim just past a crossing that is in sight */
+    const double slope = LANE(s->slope[i], l), gap = -LANE(s->watched[i], l);
+    if (!lane->is_true[i] && slope * h > gap && gap >= 0) h = hf_min(h, gap / slope + hf_slack(s, lane, speed) / 2);
+  }
+  return h;
+}
+
+/* The largest error in tolerances, or NaN. */
+static inline real hf_error(hf_solver *s, real h, real *moved) {
+  const real *estimate = s->k[HF_STAGES - 1];
+  real error = R(0), farthest = R(0), sum = R(0), span = R(1);
+  EACH(i, HF_NXZ) error = hf_fmax(hf_fabs(estimate[i]) * s->weight[i], error);
+  if (HF_NG) EACH(i, HF_NX) farthest = hf_fmax(hf_fabs(s->trial[i] - s->w[i]) * s->weight[i], farthest);
+  EACH(l, HF_LANES) LANE(span, l) = s->lane[l].span;
+  const real allowed = s->rtol * hf_sqrt(h * span); /* errors of many steps add up at random */
+  for (int i = HF_NXZ; i < HF_NW; i++) {
+    const real rate = hf_fmax(s->size[i], hf_fabs(s->trial[i] - s->w[i]) / h);
+    error = hf_fmax(hf_fabs(estimate[i]) / (allowed * rate), error);
+  }
+  EACH(i, HF_NW) sum += s->trial[i];
+  *moved = farthest;
+  return error + sum * 0;
+}
+
+static inline int hf_worst_unknown(hf_solver *s, int l) {
+  int worst = -1;
+  double largest = 0;
+  EACH(i, HF_NXZ) {
+    const double error = fabs(LANE(s->k[HF_STAGES - 1][i], l) * LANE(s->weight[i], l));
+    if (error > largest) largest = error, worst = i;
+  }
+  return worst;
+}
+
+/* The share of an accurate step to keep: all, up to an event, or none, if the event must be sought first. */
+static inline double hf_locate(hf_solver *s, int l, double h, double speed) {
+  hf_lane *lane = &s->lane[l];
+  const double slack = hf_slack(s, lane, speed);
+  double share = 2;
+  EACH(i, HF_NG) {
+    const double before = LANE(s->watched[i], l), after = LANE(s->probed[i], l);
+    if (!(after > 0)) continue;
+    if (!lane->is_true[i]) {
+      share = hf_min(share, before < 0 ? before / (before - after) : 0);
+    } else if (LANE(s->slope[i], l) < 0) { /* true at both ends, but it may have been false between */
+      const double dip = slack - 2 * before / LANE(s->slope[i], l);
+      if (h > 2 * dip) {
+        lane->limit = dip;
+        return 0;
+      }
+    }
+  }
+  if (share > 1) return 1;
+  if ((1 - share) * h > slack) { /* the secant, or bisection where that is slow */
+    lane->bracket = lane->elapsed + h;
+    lane->limit = ++lane->searches > 3 && lane->searches % 2 ? h / 2 : share * h + slack / 2;
+    return 0;
+  }
+  lane->slack = slack;
+  lane->bracket = lane->searches = 0;
+  lane->is_unsettled = 1;
+  lane->has_landed = !lane->has_landed; /* if going back fell short of the crossing, keep all of the next */
+  return lane->has_landed ? share + (1 - share) / 10 : 1;
+}
+
+/* Judge a lane's attempt, and move its clock. Returns the share of the step that is kept. */
+static inline double hf_judge(hf_solver *s, int l, double h, double error, double speed, double moved) {
+  hf_lane *lane = &s->lane[l];
+  const double factor = error < INFINITY ? HF_SAFETY / hf_root(error + 1e-300) : 0;
+  lane->limit = 0;
+  if (++lane->attempts > HF_MOST_ATTEMPTS || lane->setbacks > HF_MOST_SETBACKS || !(h > 1e-15 * lane->elapsed)) {
+    hf_fail(lane, isnan(error) ? HF_NAN : HF_STALLED, hf_worst_unknown(s, l));
+    if (isnan(error)) EACH(i, HF_NXZ) LANE(s->w[i], l) += i < HF_NX ? 1e-6 * lane->span * LANE(s->linear[i], l) : 0;
+    return 0;
+  }
+  if (!(error <= 1)) {
+    lane->h = h * hf_max(HF_MOST_SHRINKING, factor);
+    lane->setbacks++;
+    lane->rejections++;
+    return 0;
+  }
+  if (lane->has_jumped && speed > 0) {
+    double power = speed;
+    EACH(n, HF_ORDER) power *= h;
+    lane->jump_gain = hf_max(error / power, lane->jump_gain * HF_MEMORY);
+  }
+  const double proposal = h * hf_min(factor, lane->setbacks ? 1 : HF_MOST_GROWTH);
+  lane->h = h < lane->h && factor >= 1 ? hf_max(proposal, hf_min(lane->h, h * factor)) : proposal;
+  lane->has_jumped = lane->setbacks = 0;
+
+  const double share = HF_NG ? hf_locate(s, l, h, moved / h) : 1, stop = hf_stop(lane);
+  if (share == 0) {
+    lane->rejections++;
+    return 0;
+  }
+  lane->steps++;
+  lane->elapsed = share == 1 && h >= stop - lane->elapsed ? stop : hf_min(stop, lane->elapsed + share * h);
+  if (lane->elapsed == lane->span) lane->phase = HF_ARRIVED;
+  else if (lane->elapsed == stop) lane->is_unsettled = 1;
+  EACH(i, HF_NWHEN) lane->is_true[i] &= LANE(s->probed[i], l) > 0;
+  return share;
+}
+
+static inline void hf_round(hf_solver *s) {
+  hf_settle(s);
+  hf_set_time(s);
+  model_jacobian(&s->known, s->w, NULL, s->linear);
+  real poison, moved, h = R(1), kept = R(0);
+  const real speed = hf_weigh(s, &poison);
+  if (HF_NWHEN) hf_probe(s, speed);
+  int is_retry = 0;
+  EACH(l, HF_LANES) {
+    if (s->lane[l].phase != HF_RUNNING) continue;
+    if (isnan(LANE(poison, l))) hf_fail(&s->lane[l], HF_NAN, -1);
+    else LANE(h, l) = hf_choose_step(s, l, LANE(speed, l));
+    is_retry |= s->lane[l].setbacks > 1;
+  }
+  if (is_retry) hf_drop_infinite(s->linear + HF_NW, HF_NW + HF_NJ);
+
+  hf_rosenbrock(s, h);
+  real error = hf_error(s, h, &moved);
+  if (HF_NWATCH) model_watch(&s->known, s->trial, NULL, s->probed);
+  EACH(l, HF_LANES)
+    if (s->lane[l].phase == HF_RUNNING)
+      LANE(kept, l) = hf_judge(s, l, LANE(h, l), LANE(error, l), LANE(speed, l), LANE(moved, l));
+  if (!hf_any(kept)) return;
+
+  const real whole = hf_eq(kept, R(1));
+  EACH(i, HF_NW) s->w[i] = hf_select(whole, s->trial[i], s->w[i]);
+  if (HF_NG && hf_any(kept - whole))
+    EACH(i, HF_NW) s->w[i] = hf_select(kept - whole, s->w[i] + kept * (s->trial[i] - s->w[i]), s->w[i]);
+  hf_set_time(s);
+  if (HF_NEXPECT) hf_note_findings(s, kept, s->probed, kept * h);
+  EACH(i, HF_NWATCH) s->watched[i] = hf_select(kept, s->probed[i], s->watched[i]);
+}
+
+/* Work out the outputs of every lane, for hf_output to read. */
+static inline void hf_compute_outputs(hf_solver *s) {
+  hf_set_time(s);
+  model_outputs(&s->known, s->w, NULL, s->values);
+}
+
+/* An output of a lane that has arrived: its value now, or its mean over the interval. */
+static inline double hf_output(hf_solver *s, int l, int i) {
+  const int source = hf_output_source[i];
+  return source >= 0 ? LANE(s->values[source], l) : LANE(s->w[HF_NXZ - 1 - source], l) / s->lane[l].span;
+}

@@ -1,0 +1,79 @@
+/* `real` holds one number for each lane: a plain double, or a vector in which each lane is a case of its own.
+ * Truth values are 1 and 0. */
+
+#ifndef HF_LANES
+#define HF_LANES 1
+#endif
+
+#if defined(__GNUC__) || defined(__clang__)
+#define HF_RESTRICT __restrict__
+#define HF_ROUTINE static __attribute__((noinline, unused))
+#define HF_UNROLL _Pragma("GCC unroll 8")
+#else
+#define HF_RESTRICT __restrict
+#define HF_ROUTINE static
+#define HF_UNROLL
+#endif
+
+#define EACH(i, count) for (int i = 0; i < (count); i++)
+
+#if HF_LANES == 1
+
+typedef double real;
+#define R(x) ((double)(x))
+#define LANE(x, l) ((&(x))[l])
+#define HF_TRUTH(test) ((test) ? 1.0 : 0.0)
+static inline real hf_select(real c, real a, real b) { return c != 0 ? a : b; }
+static inline real hf_fmin(real a, real b) { return a < b ? a : b; }
+static inline real hf_fmax(real a, real b) { return a > b ? a : b; }
+
+#else
+
+typedef double real __attribute__((vector_size(8 * HF_LANES)));
+typedef int64_t hf_bits __attribute__((vector_size(8 * HF_LANES)));
+#define R(x) ((double)(x) - (real){0})
+#define LANE(x, l) (((double *)&(x))[l])
+#define HF_TRUTH(test) ((real)((hf_bits)(test) & (hf_bits)R(1)))
+static inline real hf_blend(hf_bits mask, real a, real b) {
+  return (real)((mask & (hf_bits)a) | (~mask & (hf_bits)b));
+}
+static inline real hf_select(real c, real a, real b) { return hf_blend((hf_bits)(c != 0), a, b); }
+static inline real hf_fmin(real a, real b) { return hf_blend((hf_bits)(a < b), a, b); }
+static inline real hf_fmax(real a, real b) { return hf_blend((hf_bits)(a > b), a, b); }
+
+#endif
+
+static inline real hf_neg(real a) { return -a; }
+static inline real hf_lt(real a, real b) { return HF_TRUTH(a < b); }
+static inline real hf_le(real a, real b) { return HF_TRUTH(a <= b); }
+static inline real hf_eq(real a, real b) { return HF_TRUTH(a == b); }
+static inline real hf_ne(real a, real b) { return HF_TRUTH(a != b); }
+static inline real hf_not(real a) { return HF_TRUTH(a == 0); }
+static inline real hf_and(real a, real b) { return HF_TRUTH((a != 0) & (b != 0)); }
+static inline real hf_or(real a, real b) { return HF_TRUTH((a != 0) | (b != 0)); }
+static inline real hf_sign(real a) { return hf_lt(R(0), a) - hf_lt(a, R(0)); }
+
+#define HF_UNARY(name)                                \
+  static inline real hf_##name(real a) {              \
+    EACH(l, HF_LANES) LANE(a, l) = name(LANE(a, l));  \
+    return a;                                         \
+  }
+#define HF_BINARY(name)                                           \
+  static inline real hf_##name(real a, real b) {                  \
+    EACH(l, HF_LANES) LANE(a, l) = name(LANE(a, l), LANE(b, l));  \
+    return a;                                                     \
+  }
+
+HF_UNARY(fabs) HF_UNARY(floor) HF_UNARY(sqrt) HF_UNARY(exp) HF_UNARY(log) HF_UNARY(erf)
+HF_UNARY(sin) HF_UNARY(cos) HF_UNARY(tan) HF_UNARY(asin) HF_UNARY(acos) HF_UNARY(atan)
+HF_UNARY(sinh) HF_UNARY(cosh) HF_UNARY(tanh)
+HF_BINARY(pow) HF_BINARY(atan2) HF_BINARY(copysign)
+
+static inline double hf_min(double a, double b) { return a < b ? a : b; }
+static inline double hf_max(double a, double b) { return a > b ? a : b; }
+
+static inline int hf_any(real truth) {
+  int any = 0;
+  EACH(l, HF_LANES) any |= LANE(truth, l) != 0;
+  return any;
+}

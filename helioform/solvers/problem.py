@@ -1,0 +1,133 @@
+"""A compiled model with numbers: checked parameters, a time axis, and a column for each input."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from helioform.errors import InputError
+from helioform.models.language import Expr
+from helioform.models.language.flat import FlatVariable
+from helioform.models.language.values import bounds_error, checked, from_unit, out_of_bounds
+from helioform.solvers.dae import DAE
+from helioform.solvers.timeline import Series, Timeline
+
+_COLD = 100.0  # K: colder than any collector or its surroundings
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """All arrays are contiguous float64. An input's column has one value for each interval, or one for all."""
+
+    dae: DAE
+    parameters: np.ndarray
+    edges: np.ndarray
+    inputs: tuple[np.ndarray, ...]
+    values: Mapping[str, float]  # of every parameter, derived ones included
+    notes: tuple[str, ...] = ()
+
+    @property
+    def rows(self) -> int:
+        return len(self.edges) - 1
+
+
+def bind(dae: DAE, settings: Mapping[str, Any], timeline: Timeline) -> Problem:
+    """Give each parameter and input its setting, or else the weather's value, or else its default.
+
+    A setting with the name of a weather series reaches every input that follows that series.
+    """
+    _refuse_driven(dae, settings)
+    weather = timeline.weather
+    parameters, values = parameter_vector(dae, settings, weather.site if weather else {})
+    columns, notes = [], []
+    for variable in dae.inputs:
+        given = _setting(variable, settings)
+        if isinstance(given, Series):
+            column = _checked_column(variable, timeline.spread(given), given.unit, timeline)
+        elif given is not None:
+            column = np.array([checked(variable, given)])
+        elif weather and variable.weather in weather.series:
+            column = _checked_column(variable, timeline.from_weather(variable.weather), None, timeline)
+        else:
+            column = np.array([_default(variable)])
+            if weather and variable.weather:
+                notes.append(f"The weather has no {variable.weather}, so {variable.name} keeps its default.")
+        if variable.name in dae.stepped_inputs and np.ptp(column) > 0:
+            notes.append(
+                f"The model needs the rate of {variable.name}, but an input moves in steps. What flows during a "
+                "step is not counted: put a conductor or a lag between the input and the capacity."
+            )
+        if given is not None and variable.is_temperature and variable.min is None and column.max() < _COLD:
+            notes.append(
+                f'{variable.name} is below {_COLD:g} K. For degrees Celsius write the unit, as in "20 degC".'
+            )
+        columns.append(column)
+    return Problem(dae, parameters, timeline.edges, tuple(columns), values, tuple(notes))
+
+
+def parameter_vector(
+    dae: DAE, settings: Mapping[str, Any], site: Mapping[str, float]
+) -> tuple[np.ndarray, dict[str, float]]:
+    """The DAE's `p`, and the value of every parameter by name, all within bounds."""
+    numbers = []
+    for variable in dae.parameters:
+        given = _setting(variable, settings)
+        if isinstance(given, Series):
+            raise InputError(
+                f"{variable.name} is a parameter, and takes one value for the run.", variable.name
+            )
+        if given is None:
+            given = site.get(variable.weather or "")
+        numbers.append(_default(variable) if given is None else checked(variable, given))
+    p = np.array(numbers, float)
+    variables = dae.flat.of_kind("parameter")
+    values = dict(zip((v.name for v in variables), dae.parameter_values(p).tolist(), strict=True))
+    for variable in variables:
+        value = values[variable.name]
+        if variable.literal is None and (not math.isfinite(value) or out_of_bounds(variable, value)):
+            raise bounds_error(variable, value, f" as it follows from {variable.value}")
+    return p, values
+
+
+def _setting(variable: FlatVariable, settings: Mapping[str, Any]) -> Any:
+    given = settings.get(variable.name, settings.get(variable.weather or ""))
+    return None if isinstance(given, Expr) else given  # an expression is already in the equations
+
+
+def _default(variable: FlatVariable) -> float:
+    if variable.value is None:
+        raise InputError(
+            f"{variable.name} (declared at {variable.where}) has no default. Give it a value.", variable.name
+        )
+    return math.nan if variable.literal is None else variable.literal
+
+
+def _refuse_driven(dae: DAE, settings: Mapping[str, Any]) -> None:
+    free = {variable.name for variable in dae.inputs}
+    for name in settings:
+        variable = dae.flat.variables.get(name)
+        if variable and variable.kind == "input" and name not in free:
+            raise InputError(f"{name} is driven by an equation of {dae.flat.name}, and cannot be set.", name)
+    for name, given in settings.items():
+        if isinstance(given, Series) and name in dae.flat.choices:
+            raise InputError(f"{name} is structural, and takes one value for the run.", name)
+
+
+def _checked_column(
+    variable: FlatVariable, column: np.ndarray, unit: str | None, timeline: Timeline
+) -> np.ndarray:
+    column = np.ascontiguousarray(from_unit(variable, column, unit) if unit else column, float)
+    least, most = float(column.min()), float(column.max())
+    if not math.isfinite(least + most) or out_of_bounds(variable, least) or out_of_bounds(variable, most):
+        row = int(np.argmax(out_of_bounds(variable, column) | ~np.isfinite(column)))
+        value = float(column[row]) if np.isfinite(column[row]) else math.nan
+        error = bounds_error(variable, value, f" {timeline.moment(timeline.edges[row + 1])}")
+        mend = (
+            " Fill or drop that row."
+            if math.isnan(value)
+            else f" A column names its unit as in `{variable.name} [unit]`."
+        )
+        raise InputError(f"{error}{mend}", variable.name)
+    return np.maximum(column, 0.0) if variable.min == 0 and least < 0 else column
