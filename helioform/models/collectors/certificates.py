@@ -65,7 +65,8 @@ def flow_correction(FRUL: Value, test_flow: Value, test_cp: Value) -> Value:
 
     Duffie and Beckman, Solar Engineering of Thermal Processes, section 6.20. `test_flow` is in kg/(s.m2).
     """
-    share = np.clip(FRUL / (test_flow * test_cp), 1e-9, 1 - 1e-9)
+    share = np.maximum(FRUL / (test_flow * test_cp), 1e-9)
+    share = np.where(share < 1, share, 1e-9)  # an impossible rating is left to the model's own check
     return -np.log(1 - share) / share
 
 

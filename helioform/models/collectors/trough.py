@@ -54,8 +54,8 @@ class ReceiverType:
 
 
 COATINGS = {
-    "cermet": ReceiverType(0.92, (0.023349, 3.27e-4, 0.0), optical_factor=1.0),
-    "black-chrome": ReceiverType(0.94, (0.060071, 5.333e-4, 0.0), optical_factor=1.0),
+    "cermet": ReceiverType(0.92, (0.023349, 3.27e-4, 0.0), optical_factor=0.9615),
+    "black-chrome": ReceiverType(0.94, (0.060071, 5.333e-4, 0.0), optical_factor=0.9533),
     # Burkholder and Kutscher (2009) derived this emittance from the whole measured loss.
     "ptr70": ReceiverType(0.96, (0.062, 0.0, 2e-7), 0.963, 0.89, 0.120, bracket_conductance=0.0),
 }
@@ -167,7 +167,7 @@ class Trough(LiquidCollector):
     m_flow = Collector.m_flow.replace(default=2.0)
 
     bore = Parameter(
-        tube_diameter - 2 * tube_thickness, unit="m", final=True, doc="Inner diameter of the tube"
+        tube_diameter - 2 * tube_thickness, unit="m", min=1e-4, final=True, doc="Inner diameter of the tube"
     )
     glass_bore = Parameter(glass_diameter - 2 * glass_thickness, unit="m", final=True, doc="And of the glass")
     segment_length = Parameter(length / Collector.segments, unit="m", final=True, doc="Length of a segment")
@@ -213,7 +213,6 @@ class Trough(LiquidCollector):
 
     def equations(self) -> Iterator[Any]:
         yield from super().equations()
-        yield require(self.bore > 0, "tube_thickness must be less than half of tube_diameter")
         yield require(self.glass_bore > self.tube_diameter, "the tube must fit inside the glass")
         yield from self._optics()
         yield from in_series(self.source.outlet, [self.pipe], self.sink.inlet)
