@@ -1,0 +1,256 @@
+"""`Session`: a model that someone else advances, a step at a time, with inputs by name."""
+
+import hashlib
+import math
+from bisect import bisect_right
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from helioform.errors import InputError, suggest
+from helioform.models.catalog import resolve
+from helioform.models.language.values import checked
+from helioform.solvers import diagnosis, results
+from helioform.solvers.compiler import compile_model
+from helioform.solvers.equilibrium import first_value
+from helioform.solvers.kernel.native import kernel_for
+from helioform.solvers.kernel.stepper import Stepper
+from helioform.solvers.problem import bind
+from helioform.solvers.simulate import gather_settings, tolerance
+from helioform.solvers.symbolic import symbolic_work
+from helioform.solvers.timeline import Series, Timeline, _instant, plan, seconds_of
+
+if TYPE_CHECKING:
+    from helioform.weather import Drive
+
+_STATE_FORMAT = b"HFS1"
+_SAME_INSTANT = 1e-6  # s
+_LARGEST = float(np.finfo(float).max)
+
+
+class Session:
+    """A running model. It is not for two threads at once.
+
+    Args:
+        model, weather, parameters, outputs, rtol: As in `simulate`. `parameters` may hold constant inputs.
+        start: Seconds, or with weather a date such as `"06-21"`. By default the weather's start, or 0.
+        repeat: Whether the weather begins again at its end. Otherwise a step past it is refused.
+
+    Attributes:
+        inputs, outputs: The model's variables by name, with their units and bounds.
+        end: When the weather runs out; infinite without weather, or with `repeat`.
+    """
+
+    def __init__(
+        self,
+        model: Any,
+        weather: Any = None,
+        *,
+        parameters: Mapping[str, Any] | None = None,
+        start: Any = None,
+        outputs: str | Iterable[str] | None = None,
+        repeat: bool = False,
+        rtol: float | None = None,
+    ) -> None:
+        case, self.rtol = resolve(model), tolerance(rtol)
+        settings = gather_settings(case, parameters, None)
+        for name, given in settings.items():
+            if isinstance(given, Series):
+                raise InputError(f"{name} must be one value. Give the later ones with each step.", name)
+        self.name, self.dae = case.name, compile_model(case.kind, settings)
+        dae = self.dae
+        names = results.choose_outputs(dae, outputs)
+        self.inputs = {variable.name: variable for variable in dae.inputs}
+        self.outputs = {name: dae.flat.variables.get(name) for name in names}
+        self.weather = _load(case.weather if weather is None else weather)
+
+        self._timeline = plan(self.weather, {}) if self.weather else Timeline(*[np.array([0.0, 1.0])] * 2)
+        self._edges = self._timeline.edges.tolist()
+        self.start = self._edges[0] if start is None else _instant("start", start, self._timeline.epoch)
+        self.end = self._edges[-1] if self.weather and not repeat else math.inf
+        if self.end < math.inf and not self._edges[0] - _SAME_INSTANT <= self.start < self.end:
+            raise InputError(
+                f"The weather begins {self.moment(self._edges[0])} and ends {self.moment(self.end)}. "
+                f"Start within it, not {self.moment(self.start)}.",
+                "start",
+            )
+        self.problem = bind(dae, settings, self._timeline)
+        columns = self.problem.inputs
+        self._own = np.array([column[0] for column in columns])  # where nothing is held or follows
+        self._varying = np.array([i for i, column in enumerate(columns) if len(column) > 1], np.intp)
+        self._table = np.array([columns[i] for i in self._varying]).T.copy()
+        self._held = np.full(len(columns), np.nan)
+        self._first = self._own.copy()
+        self._targets = _targets(self.inputs)
+
+        computed = results.computed_for(dae, names)
+        self._stepper = Stepper(kernel_for(dae, computed), self.problem.parameters, self.start, self.rtol)
+        variables = [dae.flat.variables.get(name) for name in computed]
+        self._is_mean = np.array([bool(v and v.kind == "output" and v.mean) for v in variables])
+        self._reading = [
+            (name, computed.index(name), None)
+            if name in computed or not (variable and variable.ratio)
+            else (name, computed.index(variable.ratio[0]), computed.index(variable.ratio[1]))
+            for name, variable in self.outputs.items()
+        ]
+        identity = self._stepper.kernel.path.name.encode() + self.problem.parameters.tobytes()
+        self._mark = _STATE_FORMAT + hashlib.sha256(identity).digest()[:12]
+
+    @property
+    def time(self) -> float:
+        """Seconds; with weather, since 1 January 00:00."""
+        return self._stepper.time
+
+    @property
+    def held(self) -> dict[str, float]:
+        """The inputs that earlier steps gave, in SI."""
+        return {name: x for name, x in zip(self.inputs, self._held.tolist(), strict=True) if x == x}
+
+    def moment(self, t: float) -> str:
+        """A time in words, for messages."""
+        return self._timeline.moment(t)
+
+    def advance(self, step: Any, inputs: Mapping[str, Any] | None = None) -> dict[str, float]:
+        """Go on by `step`, in seconds or as `"10 min"`, and return a row of outputs as `simulate` would.
+
+        An input is a number in SI or a string with its unit. It holds, in place of the weather or its
+        default, until it is given again; `None` gives it back. After an error nothing has changed.
+        """
+        seconds = step if type(step) is float else seconds_of("step", step)
+        if not 0 < seconds < math.inf:
+            raise InputError(f"step must be a positive time, not {step!r:.60}.", "step")
+        return self.advance_to(self._stepper.time + seconds, inputs)
+
+    def advance_to(self, end: float, inputs: Mapping[str, Any] | None = None) -> dict[str, float]:
+        """`advance`, to a time in seconds."""
+        if end > self.end + _SAME_INSTANT:
+            raise InputError(
+                f"The weather ends {self.moment(self.end)}, and this step would end {self.moment(end)}.",
+                "step",
+            )
+        held = self._with(inputs) if inputs else self._held
+        stepper = self._stepper
+        row, until = self._row(stepper.time)
+        given = self._vector(row, held)
+        is_first = stepper.time == self.start
+        values = stepper.advance(end, given) if end <= until + _SAME_INSTANT else self._across_rows(end, held)
+        self._held = held
+        if is_first:
+            self._first = given
+        x = values.tolist()
+        return {
+            name: x[i] if j is None else x[i] / x[j] if abs(x[j]) > 1e-9 else 0.0
+            for name, i, j in self._reading
+        }
+
+    def findings(self) -> list[str]:
+        """The warnings that `simulate` would have given by now, the weather's own included."""
+        found = diagnosis.findings(self.dae, self._stepper.outcome(), self.moment)
+        return [*(self.weather.warnings if self.weather else ()), *self.problem.notes, *found]
+
+    def save(self) -> bytes:
+        """The time, the state, the held inputs and the findings. It fits the same model and parameters."""
+        return self._mark + self._held.tobytes() + self._first.tobytes() + self._stepper.save()
+
+    def restore(self, saved: bytes) -> None:
+        if not saved.startswith(self._mark):
+            raise InputError("This saved state belongs to another model, or to other parameters.")
+        at, count = len(self._mark), len(self._held)
+        self._stepper.restore(saved[at + 16 * count :])
+        both = np.frombuffer(saved, float, 2 * count, at)
+        self._held, self._first = both[:count], both[count:]
+
+    def result(self, ends: Sequence[float], rows: Mapping[str, Sequence[float]]) -> xr.Dataset:
+        """What the caller kept of every step since the start, as the Dataset of `simulate`."""
+        edges = np.array([self.start, *ends], float)
+        timeline = replace(self._timeline, edges=edges, row_edges=edges)
+        columns = {name: np.array(values, float) for name, values in rows.items()}
+        first_energy = None
+        if results.STORED_ENERGY in columns and len(ends):
+            opening = replace(self.problem, edges=edges, inputs=tuple(self._first.reshape(-1, 1)))
+            with symbolic_work:
+                first_energy = first_value(opening, results.STORED_ENERGY)
+        constant = np.isnan(self._held) & np.array([len(column) == 1 for column in self.problem.inputs], bool)
+        shown = replace(self.problem, inputs=tuple(np.where(constant, self._own, np.nan).reshape(-1, 1)))
+        record = results.provenance(self.name, shown, timeline, self.findings())
+        record |= {"solver": "kernel", "rtol": self.rtol}
+        return results.over_time(self.dae, columns, timeline, first_energy, record)
+
+    def _with(self, inputs: Mapping[str, Any]) -> np.ndarray:
+        held = self._held.copy()
+        for name, value in inputs.items():
+            for i, variable, least, most in self._targets.get(name) or self._refuse(name):
+                if type(value) is float and least <= value <= most:
+                    held[i] = value
+                else:
+                    held[i] = math.nan if value is None else checked(variable, value)
+        return held
+
+    def _refuse(self, name: str) -> Any:
+        flat = self.dae.flat
+        variable = flat.variables.get(name)
+        if name in flat.absent:
+            problem = f"{name} is optional, and was not given at the start. Give it among the parameters."
+        elif name in flat.choices or (variable and variable.kind == "parameter"):
+            problem = f"{name} is a parameter, and takes one value for the run."
+        elif variable and variable.kind == "input":
+            problem = f"{name} is driven by an equation of {flat.name}, and cannot be set."
+        else:
+            problem = f"{flat.name} has no input {name!s:.60}. {suggest(str(name), self.inputs)}"
+        raise InputError(problem, str(name))
+
+    def _row(self, t: float) -> tuple[int, float]:
+        """The weather's row just after `t`, and when that row ends."""
+        if not len(self._varying):
+            return 0, math.inf
+        edges = self._edges
+        span = edges[-1] - edges[0]
+        shift = (t + _SAME_INSTANT - edges[0]) // span * span
+        row = min(max(bisect_right(edges, t + _SAME_INSTANT - shift), 1), len(edges) - 1)
+        return row - 1, edges[row] + shift
+
+    def _vector(self, row: int, held: np.ndarray) -> np.ndarray:
+        given = self._own.copy()
+        if len(self._varying):
+            given[self._varying] = self._table[row]
+        np.copyto(given, held, where=held == held)
+        return given
+
+    def _across_rows(self, end: float, held: np.ndarray) -> np.ndarray:
+        stepper = self._stepper
+        begin, before, sums = stepper.time, stepper.save(), np.zeros(len(self._is_mean))
+        try:
+            while True:
+                t = stepper.time
+                row, until = self._row(t)
+                until = end if end <= until + _SAME_INSTANT else until
+                values = stepper.advance(until, self._vector(row, held))
+                sums += values * (until - t)
+                if until == end:
+                    return np.where(self._is_mean, sums / (end - begin), values)
+        except BaseException:
+            stepper.restore(before)
+            raise
+
+
+def _load(source: Any) -> "Drive | None":
+    if source is None:
+        return None
+    from helioform.weather import drive
+
+    return drive(source)
+
+
+def _targets(inputs: Mapping[str, Any]) -> dict[str, list[tuple[int, Any, float, float]]]:
+    """The inputs that each name sets, with their bounds. A weather series' name sets all that follow it."""
+    targets: dict[str, list[tuple[int, Any, float, float]]] = {}
+    for i, variable in enumerate(inputs.values()):
+        least = variable.min if variable.min is not None else 0.0 if variable.is_temperature else -_LARGEST
+        for name in dict.fromkeys(filter(None, (variable.name, variable.weather))):
+            targets.setdefault(name, []).append(
+                (i, variable, least, _LARGEST if variable.max is None else variable.max)
+            )
+    return targets
