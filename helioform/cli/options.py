@@ -25,6 +25,13 @@ Weather = Annotated[
         "--weather", metavar="SOURCE", help="A file, sample:greensboro, clearsky:LAT,LON or pvgis:LAT,LON."
     ),
 ]
+Outputs = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--outputs", metavar="NAME", help="An inner variable to add, or a pattern with *. Repeatable."
+    ),
+]
+Out = Annotated[Path | None, typer.Option("--out", metavar="FILE", help="Save the result: .nc or .csv.")]
 Json = Annotated[bool, typer.Option("--json", help="Print only JSON.")]
 Plot = Annotated[Path | None, typer.Option("--plot", metavar="FILE", help="Draw a plot: .png, .svg or .pdf.")]
 

@@ -41,3 +41,15 @@ def print_table(
     if title:
         console.print(Text(title, style="bold"), soft_wrap=True)
     console.print(table)
+
+
+def print_values(scalars: Any, title: str) -> None:
+    """Print a Dataset of scalars in everyday units."""
+    from helioform.units import for_people
+
+    rows = []
+    for name, variable in scalars.data_vars.items():
+        about = variable.attrs
+        value, unit = for_people(variable.item(), about["units"], difference="units_metadata" in about)
+        rows.append([str(name), f"{value:.6g}", unit, about["long_name"]])
+    print_table(["Name", "Value", "Unit", "About"], rows, title=title, left=(0, 2, 3))
