@@ -28,6 +28,7 @@ from helioform.units import ZERO_CELSIUS
 __all__ = ["Certified", "EvacuatedTube", "FlatPlate", "Unglazed"]
 
 BEAM_IN_TEST = 0.85  # the share of beam in the irradiance that eta0_hem refers to
+STAGNATION_SUN, STAGNATION_AIR = 1000.0, 303.15  # W/m2 and K, for the standard stagnation temperature
 LEAST_CAPACITY = 10.0  # J/(m2.K); with a5 = 0 the collector is steady within seconds
 FLOW_RANGE = 5.0  # the factor from the test flow beyond which a run warns
 STANDING = 0.01  # the share of the test flow below which the fluid counts as standing
@@ -84,6 +85,13 @@ class Certified(LiquidCollector):
             return self.FRUL * self._flow_correction()
         return self.sheet().a1 if self.c1 is None else self.c1
 
+    def _radiation_coefficient(self) -> Value:
+        if self.T_stagnation is None:
+            return _coefficient("a8")(self)
+        dT = self.T_stagnation - STAGNATION_AIR
+        absorbed = STAGNATION_SUN * self.eta0_b * (BEAM_IN_TEST + (1 - BEAM_IN_TEST) * self.k_d)
+        return np.maximum(absorbed - self.a1 * dT - self.a2 * dT**2, 0.0) / dT**4
+
     def _flow_correction(self) -> Value:
         return certificates.flow_correction(self.FRUL, self.test_flow, self.test_cp)
 
@@ -117,7 +125,7 @@ class Certified(LiquidCollector):
         _coefficient("a6", "c6"), unit="s/m", doc="Fall of peak efficiency with wind", source=_SHEET
     )
     a7 = Parameter(_coefficient("a7"), unit="s/m", doc="Fall of the sky exchange with wind", source=_SHEET)
-    a8 = Parameter(_coefficient("a8"), unit="W/(m2.K4)", min=0, doc="Radiation loss", source=_SHEET)
+    a8 = Parameter(_radiation_coefficient, unit="W/(m2.K4)", min=0, doc="Radiation loss", source=_SHEET)
 
     c1 = Parameter(None, unit="W/(m2.K)", min=0, doc="ISO 9806:2013: a1, with no wind")
     c2 = Parameter(None, unit="W/(m2.K2)", min=0, doc="ISO 9806:2013: a2")
@@ -132,6 +140,11 @@ class Certified(LiquidCollector):
         None, unit="1", min=0, max=1, doc="SRCC: intercept of the efficiency on (T_in − T_amb)/G"
     )
     FRUL = Parameter(None, unit="W/(m2.K)", min=0, doc="SRCC: slope of that line, without its minus sign")
+
+    T_stagnation = Parameter(
+        None, unit="K", min=313.15, difference=False,
+        doc="Standard stagnation temperature; a8 then takes the loss that a1 and a2 lack there",
+    )  # fmt: skip
 
     test_flow = Parameter(
         lambda self: self.sheet().test_flow, unit="kg/(s.m2)", min=1e-6, doc="Flow in the test, by area",

@@ -48,6 +48,12 @@ def test_stagnation_is_the_root_of_the_sheets_parabola():
     assert float(result.T_out) - 303.15 == pytest.approx(max(np.roots([0.017, 3.51, -739])))
 
 
+def test_a_printed_stagnation_temperature_is_reached():
+    standard = {"m_flow": 0, "G_beam": 850, "G_diffuse": 150, "T_amb": "30 degC", "fluid": WATER}
+    result = hf.steady(EvacuatedTube, parameters=standard | {"T_stagnation": "300 degC"})
+    assert float(result.T_out) == pytest.approx(573.15)
+
+
 def test_a_colder_collector_always_gains_more():
     gains = [
         power(FlatPlate, **TORRENT, fluid=WATER, a1=0.5, G_beam=0, T_amb=320.0, T_in=T)

@@ -1,68 +1,76 @@
-"""The flat plate beside ten measured days at FHW Graz, and a year by TRNSYS. `pytest -s` prints the figures."""
+"""The flat plate beside ten measured days at FHW Graz and a TRNSYS year. `pytest -s` prints the figures."""
+
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pvlib
 import pytest
+from numpy.polynomial import polynomial
 
 import helioform as hf
 from helioform.models import optics
 from helioform.models.collectors.certified import FlatPlate
+from helioform.models.media import Fluid
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*far from test_flow")
+pytestmark = pytest.mark.filterwarnings("ignore:.*(far from test_flow|range of the plant)")
 
-FLUID = {"cp": 3850.0, "rho": 1020.0}
-FHW = {"certificate": "arcon-3510", "area": 515.66, "mounting": "given", "tilt": "30 deg", "fluid": FLUID}
+FHW = {"certificate": "arcon-3510", "area": 515.66, "mounting": "given", "tilt": "30 deg"}
 
 
-def fhw_day(day, row_shading):
-    """The outlet over one day. The plane's irradiance is measured above the rows, so shading is added here."""
-    sun = pvlib.solarposition.get_solarposition(day.index, 47.047201, 15.436428, 344)
+def outlet(minutes, fluid, density, rows):
+    """The irradiance is measured above the rows, so their shade is added here. Days join at midnight."""
+    sun = pvlib.solarposition.get_solarposition(minutes.index.tz_localize("UTC"), 47.047201, 15.436428, 344)
     zenith, tilt, cover = np.radians(sun.apparent_zenith.values), np.radians(30), 2.272 / 3.1
     on_plane = optics.sun_on_plane(zenith, np.radians(sun.azimuth.values), tilt, np.pi)
-    rows = 4 if row_shading else 1
+    total = minutes.rd_gti.clip(0)
+    beam = minutes.rd_bti.clip(0, total)  # under fast clouds the listed beam can exceed the total
     inputs = {
-        "G_beam": day.rd_bti.clip(0) * optics.row_sunlit_share(on_plane.normal, np.cos(zenith), cover, rows),
-        "G_diffuse": day.rd_dti.clip(0) * optics.row_sky_share(np.cos(tilt), cover, rows),
+        "G_beam": beam * optics.row_sunlit_share(on_plane.normal, np.cos(zenith), cover, rows),
+        "G_diffuse": (total - beam) * optics.row_sky_share(np.cos(tilt), cover, rows),
         "incidence": on_plane.incidence(),
-        "T_amb": day.te_amb,
-        "T_in": day.te_in,
-        "m_flow": day.vf.clip(0) * FLUID["rho"],
+        "T_amb": minutes.te_amb,
+        "T_in": minutes.te_in,
+        "m_flow": minutes.vf.clip(0) * density,
     }
-    frame = pd.DataFrame(inputs).ffill().set_axis(60.0 * np.arange(1, len(day) + 1))
-    return hf.simulate(FlatPlate, parameters=FHW, inputs=frame).T_out.values
+    frame = pd.DataFrame(inputs).set_axis(60.0 * np.arange(1, len(minutes) + 1))
+    return hf.simulate(FlatPlate, parameters=FHW | {"fluid": fluid}, inputs=frame).T_out.values
 
 
 @pytest.fixture(scope="module")
 def fhw(data):
+    """The running minutes, with our outlet for the plant's own fluid and for round constants."""
     table = pd.read_csv(data / "measured" / "fhw_10days_1min.csv", index_col=0, parse_dates=True)
-    days = [day for _, day in table.tz_localize("UTC").groupby(table.index.date)]
-    for name, row_shading in (("alone", False), ("in_rows", True)):
-        table[name] = np.concatenate([fhw_day(day, row_shading) for day in days])
-    return table[(table.vf > 0.001) & table.te_out.notna()]
+    cp, rho = (pd.read_csv(data / "measured" / f"fhw_fluid_{name}.csv") for name in ("cp", "density"))
+    constants = Fluid.constant(3850.0, 1020.0)
+    cp_fit = tuple(polynomial.polyfit(cp.t_C / 100, cp.cp_kJ_kgK * 1e3, 2).tolist())
+    fluid = replace(constants, name="the plant's glycol", T_min=263.15, T_max=393.15, cp_fit=cp_fit)
+    density = np.interp(table.te_in - 273.15, rho.t_C, rho.density_kg_m3)
+    table["alone"] = outlet(table, fluid, density, rows=1)
+    table["in_rows"] = outlet(table, fluid, density, rows=4)
+    table["alone_with_constants"] = outlet(table, constants, 1020.0, rows=1)
+    return table[table.vf > 0.001]
 
 
 def figures(minutes, column):
     rms = np.sqrt(np.mean((minutes[column] - minutes.te_out) ** 2))
-    heat = (minutes.vf * (minutes[column] - minutes.te_in)).sum() / (
-        minutes.vf * (minutes.te_out - minutes.te_in)
-    ).sum()
-    print(f"\n{column}: {len(minutes)} minutes, {rms:.2f} K RMS, {heat:.3f} of the measured heat")
-    return rms, heat
+    ours, measured = ((minutes.vf * (minutes[name] - minutes.te_in)).sum() for name in (column, "te_out"))
+    print(f"\n{column}: {len(minutes)} minutes, {rms:.2f} K RMS, {ours / measured:.3f} of the measured heat")
+    return rms, ours / measured
 
 
 def test_fhw_unshaded_minutes(fhw):
     unshaded = fhw[fhw.is_shadowed == 0]
     assert len(unshaded) == 1854
-    assert figures(unshaded, "alone")[0] < 2.6
-    assert figures(unshaded, "in_rows")[0] < 2.6
+    figures(unshaded, "alone_with_constants")
+    assert figures(unshaded, "in_rows")[0] < figures(unshaded, "alone")[0] < 2.6
 
 
 def test_row_shading_mends_fhws_shaded_minutes(fhw):
     shaded = fhw[fhw.is_shadowed == 1]
     (alone_rms, alone_heat), (rms, heat) = figures(shaded, "alone"), figures(shaded, "in_rows")
-    assert rms < alone_rms
-    assert abs(heat - 1) < abs(alone_heat - 1)
+    assert rms < alone_rms / 2
+    assert abs(heat - 1) < abs(alone_heat - 1) / 2
 
 
 def test_the_trnsys_year(data):
