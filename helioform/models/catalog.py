@@ -20,6 +20,11 @@ LIBRARY = {
     "flat-plate": "collectors.certified:FlatPlate",
     "evacuated-tube": "collectors.certified:EvacuatedTube",
     "unglazed": "collectors.certified:Unglazed",
+    "bare-trough": "collectors.bare_trough:BareTrough",
+    "dish": "collectors.dish:Dish",
+    "multi-trough": "collectors.multi_trough:MultiTrough",
+    "transpired": "collectors.transpired:Transpired",
+    "water-heater": "systems.water_heater:WaterHeater",
 }
 
 
@@ -48,13 +53,37 @@ def resolve(model: Any) -> Case:
     if text in LIBRARY:
         module, _, name = LIBRARY[text].partition(":")
         return Case(text, getattr(importlib.import_module(f"helioform.models.{module}"), name))
-    file, _, name = (text, "", "") if text.endswith(".py") else text.rpartition(":")
-    if file.endswith(".py"):
+    if names_python(text):
+        file, _, name = (text, "", "") if text.endswith(".py") else text.rpartition(":")
         kind = _class_in(Path(file).expanduser(), name)
         return Case(kind.__name__, kind)
     raise InputError(
         f"There is no model {text!r}. {suggest(text, LIBRARY)} Your own is named as file.py:Class.", "model"
     )
+
+
+def library_name(kind: type) -> str | None:
+    """The name of a class in the library, if it is there."""
+    home = f"{kind.__module__.removeprefix('helioform.models.')}:{kind.__qualname__}"
+    return next((name for name, place in LIBRARY.items() if place == home), None)
+
+
+def is_case_file(model: str | os.PathLike[str]) -> bool:
+    return os.fspath(model).lower().endswith(".toml")
+
+
+def names_python(text: str) -> bool:
+    """Whether `resolve` would run a file for this text."""
+    return text.endswith(".py") or text.rpartition(":")[0].endswith(".py")
+
+
+def refuse_files(settings: Mapping[str, Any]) -> None:
+    """Raise `InputError` if a setting names a Python file, as `collector` may. For values from strangers."""
+    for name, value in settings.items():
+        if isinstance(value, Mapping):
+            refuse_files({f"{name}.{key}": item for key, item in value.items()})
+        elif isinstance(value, str) and names_python(value):
+            raise InputError(f"{name} names a Python file, which is not run here. Give a library name.", name)
 
 
 def _class_in(path: Path, name: str) -> type[Component]:

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from helioform.errors import InputError
-from helioform.solvers.results import ratio
+from helioform.solvers.results import STORED_ENERGY, ratio
 
 JOULES_PER_KWH = 3.6e6
 ENERGIES = {
@@ -16,7 +16,19 @@ ENERGIES = {
     "absorbed_kWh": "Q_absorbed",
     "loss_kWh": "Q_loss",
     "useful_kWh": "Q_useful",
+    "demand_kWh": "Q_demand",
+    "auxiliary_kWh": "Q_auxiliary",
+    "unmet_kWh": "Q_unmet",
+    "pipe_loss_kWh": "Q_pipe_loss",
+    "tank_loss_kWh": "Q_tank_loss",
+    "pump_kWh": "P_pump",
 }
+HOURS = {f"{name}_hours": name for name in ("stagnation", "boiling", "frost", "defocus")}
+NEEDED = (*ENERGIES.values(), *HOURS.values(), STORED_ENERGY)
+"""The outputs that `totals` reads, where a model has them. It takes the last as its rate, `Q_stored`."""
+
+_SYSTEM_SOURCES = ("auxiliary_kWh", "unmet_kWh")
+_SYSTEM_SINKS = ("demand_kWh", "pipe_loss_kWh", "tank_loss_kWh")
 
 
 def summarize(result: xr.Dataset) -> dict[str, Any]:
@@ -24,6 +36,8 @@ def summarize(result: xr.Dataset) -> dict[str, Any]:
 
     `yield_kWh` counts only the intervals with a gain, as an ideal pump controller would collect it, and
     `efficiency` is that over `solar_kWh`. `balance_error` is absorbed - loss - useful - stored, over absorbed.
+    For a system, what is delivered and what pipes and tank lose, less the auxiliary heat, stands for useful.
+    `solar_fraction` is 1 - auxiliary over demand, and 0 without a demand.
     """
     if not isinstance(result, xr.Dataset) or "duration" not in result.coords or not result["duration"].size:
         raise InputError("summarize needs a result of simulate, with at least one row.", "result")
@@ -45,12 +59,21 @@ def totals(rows: Mapping[str, np.ndarray], seconds: np.ndarray, starts: np.ndarr
         sums["yield_kWh"] = energy(np.maximum(rows["Q_useful"], 0))
         if "Q_solar" in rows:
             sums["efficiency"] = ratio(sums["yield_kWh"], sums["solar_kWh"])
-    if {"Q_absorbed", "Q_loss", "Q_useful", "Q_stored"} <= rows.keys():
-        missing = sums["absorbed_kWh"] - sums["loss_kWh"] - sums["useful_kWh"] - energy(rows["Q_stored"])
-        # In the dark, the loss is the scale.
-        sums["balance_error"] = ratio(
-            missing, np.where(sums["absorbed_kWh"] > 0, sums["absorbed_kWh"], np.abs(sums["loss_kWh"]))
+    is_system = {"demand_kWh", "auxiliary_kWh"} <= sums.keys()
+    if is_system:
+        sums["solar_fraction"] = ratio(sums["demand_kWh"] - sums["auxiliary_kWh"], sums["demand_kWh"])
+    for key, name in HOURS.items():
+        if name in rows:
+            sums[key] = np.add.reduceat(rows[name] * seconds, starts) / 3600
+    if {"Q_absorbed", "Q_loss", "Q_stored"} <= rows.keys() and (is_system or "Q_useful" in rows):
+        sinks = [sums[key] for key in (_SYSTEM_SINKS if is_system else ("useful_kWh",)) if key in sums]
+        sources = [sums[key] for key in _SYSTEM_SOURCES if is_system and key in sums]
+        missing = (
+            sums["absorbed_kWh"] + sum(sources) - sums["loss_kWh"] - sum(sinks) - energy(rows["Q_stored"])
         )
+        in_the_dark = np.abs(sums["loss_kWh"]) + (sum(map(np.abs, sinks)) if is_system else 0)
+        scale = np.where(sums["absorbed_kWh"] > 0, sums["absorbed_kWh"], in_the_dark)
+        sums["balance_error"] = ratio(missing, scale)
     return sums
 
 

@@ -1,0 +1,204 @@
+"""Collectors in series and parallel, with ports for a loop."""
+
+import os
+from collections.abc import Iterator, Mapping
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+
+from helioform.errors import InputError
+from helioform.models import catalog
+from helioform.models.fluid import TRICKLE, FluidPort
+from helioform.models.language import (
+    Array,
+    Component,
+    Input,
+    Output,
+    Parameter,
+    Replaceable,
+    Structural,
+    Value,
+    Variable,
+    connect,
+)
+from helioform.models.language.declarations import Declaration
+from helioform.models.media import WATER, Fluid
+
+MOST_IN_SERIES = 50
+_NEEDED = ("T_in", "m_flow", "T_out", "Q_useful")
+
+Defaults = tuple[tuple[str, Any], ...]
+
+
+def collector_slot(default: str, defaults: Mapping[str, Mapping[str, Any]] | None = None) -> Replaceable:
+    """A declaration of `collector`. `defaults` change those of library collectors, by their names."""
+    return Replaceable(
+        default,
+        convert=partial(_as_collector, defaults or {}),
+        doc="A liquid collector: a library name, a class or file.py:Class",
+    )
+
+
+def _as_collector(defaults: Mapping[str, Mapping[str, Any]], value: Any) -> Component:
+    if isinstance(value, str | os.PathLike) and catalog.is_case_file(value):
+        raise InputError("a case file cannot be a collector. Copy its values, as collector.NAME.")
+    case = catalog.resolve(value)
+    lacking = [name for name in _NEEDED if name not in case.kind._declared]
+    if lacking:
+        raise InputError(
+            f"{case.name} has no {' or '.join(lacking)}, so it cannot heat a loop. A liquid collector has the "
+            "inputs T_in and m_flow, and the outputs T_out and Q_useful."
+        )
+    changes = tuple(defaults.get(catalog.library_name(case.kind) or "", {}).items())
+    return _with_defaults(case.kind, changes)(**case.settings)
+
+
+@cache
+def _with_defaults(kind: type[Component], changes: Defaults) -> type[Component]:
+    """A subclass, since a modifier would mark the value as one that the user need not see."""
+    if not changes:
+        return kind
+    body = {name: getattr(kind, name).replace(default=value, source="assumed") for name, value in changes}
+    return type(kind.__name__, (kind,), {**body, "__doc__": kind.__doc__})
+
+
+def offered(part: Component, name: str) -> Any:
+    """A part's variable or choice, or None if it has none of that name."""
+    return getattr(part, name) if name in part._scope.declared else None
+
+
+def _twin(first: Component) -> Component:
+    """A template whose choices, parameters and weather follow those of the instance `first`."""
+    top, modifiers = first._scope, {}
+    for scope in top.descend():
+        for name, declared in scope.declared.items():
+            path = scope.full(name)
+            if isinstance(declared, Structural):
+                modifiers[path] = scope.tree.choices[path].value
+            elif (isinstance(declared, Parameter) and not declared.final) or (
+                isinstance(declared, Input) and scope is top and name not in ("T_in", "m_flow", "focus")
+            ):
+                modifiers[path] = scope.resolve(name)
+    start = len(top.path) + 1
+    return type(first)(**{path[start:]: value for path, value in modifiers.items() if value is not None})
+
+
+class Header(Component):
+    """Joins collectors, which have no ports, to a loop. It shares the flow evenly among the strings."""
+
+    parallel = Parameter(1.0, unit="1", min=1, doc="Strings")
+    inlet = FluidPort()
+    outlet = FluidPort()
+    T_in = Variable(unit="K", difference=False, doc="Temperature into each string")
+    m_flow = Variable(unit="kg/s", doc="Flow into each string")
+    T_out = Input(293.15, unit="K", doc="Temperature out of each string")
+    Q_useful = Input(0.0, unit="W", doc="Heat that one string gives")
+    dp = Input(0.0, unit="Pa", doc="Pressure drop of one string")
+
+    def equations(self) -> Iterator[Any]:
+        yield self.T_in == self.inlet.T
+        yield self.m_flow == self.inlet.m_flow / self.parallel
+        yield self.inlet.m_flow + self.outlet.m_flow == 0
+        yield self.outlet.p == self.inlet.p - self.dp
+        yield self.outlet.T == self.T_out
+        # By heat and not by temperature: the fluid may boil, or the collector have a specific heat of its own.
+        yield self.outlet.h == self.inlet.h + self.Q_useful * (1 / np.maximum(self.m_flow, TRICKLE))
+
+
+def _area(self: Any) -> Value:
+    area = offered(self.collector, "area")
+    return None if area is None else area * self.series * self.parallel
+
+
+class Collectors(Component):
+    """The base of what holds a field: `parallel` like strings, each of `series` like collectors.
+
+    One string is simulated. Its first collector is `collector`, and the others follow that one's values.
+    """
+
+    collector = collector_slot("flat-plate")
+    series = Structural(1, min=1, max=MOST_IN_SERIES, doc="Collectors in each string")
+    parallel = Parameter(1.0, unit="1", min=1, doc="Strings side by side")
+    header = Header(parallel=parallel)
+
+    Q_absorbed = Output(unit="W", mean=True, doc="Sunlight absorbed by the collectors")
+    Q_loss = Output(unit="W", mean=True, doc="Heat lost by the collectors")
+    Q_useful = Output(unit="W", mean=True, doc="Heat that the collectors give to the loop")
+
+    def structure(self) -> None:
+        if isinstance(self.collector._scope.declared.get("area"), Parameter):
+            self.area = Parameter(_area, unit="m2", final=True, doc="Area of all collectors")
+        if offered(self.collector, "Q_solar") is not None:
+            self.Q_solar = Output(unit="W", mean=True, doc="Sunlight on the collectors")
+        if self.series > 1:
+            self.downstream = Array(_twin(self.collector), self.series - 1)
+
+    def loop_fluid(self) -> Fluid:
+        """The collector's fluid, or water if it names none."""
+        fluid = offered(self.collector, "fluid")
+        return fluid if isinstance(fluid, Fluid) else WATER
+
+    def string(self) -> list[Any]:
+        """The collectors of one string, along the flow."""
+        return [self.collector, *(self.downstream if self.series > 1 else ())]
+
+    def along(self, name: str) -> Value:
+        """The sum of a variable over one string, or 0 if the collector has no such variable."""
+        return 0.0 if offered(self.collector, name) is None else sum(getattr(c, name) for c in self.string())
+
+    def has_balance(self) -> bool:
+        """Whether the collector tells all that it absorbs, loses and holds."""
+        return all(offered(self.collector, name) is not None for name in ("Q_absorbed", "Q_loss", "E_stored"))
+
+    def field_energy(self) -> Value:
+        """Heat held in all collectors, J."""
+        return self.parallel * self.along("E_stored") if self.has_balance() else 0.0
+
+    def equations(self) -> Iterator[Any]:
+        upstream = self.header.T_in
+        for collector in self.string():
+            yield connect(upstream, collector.T_in)
+            yield collector.m_flow == self.header.m_flow
+            upstream = collector.T_out
+        yield connect(upstream, self.header.T_out)
+        yield self.header.Q_useful == self.along("Q_useful")
+        yield self.header.dp == self.along("dp")
+
+        yield self.Q_useful == self.parallel * self.header.Q_useful
+        absorbed = "Q_useful" if offered(self.collector, "Q_absorbed") is None else "Q_absorbed"
+        yield self.Q_absorbed == self.parallel * self.along(absorbed)
+        yield self.Q_loss == (
+            self.parallel * self.along("Q_loss") if self.has_balance() else self.Q_absorbed - self.Q_useful
+        )
+        if offered(self, "Q_solar") is not None:
+            yield self.Q_solar == self.parallel * self.along("Q_solar")
+
+
+class Field(Collectors):
+    """Collectors in series and parallel between `inlet` and `outlet`. `collector.rows` shade each other."""
+
+    inlet = FluidPort()
+    outlet = FluidPort()
+    T_out = Output(unit="K", difference=False, doc="Outlet temperature")
+    dp = Output(unit="Pa", doc="Pressure drop")
+    E = Output(unit="J", doc="Heat held above 0 °C")
+
+    def structure(self) -> None:
+        super().structure()
+        if isinstance(focus := self.collector._scope.declared.get("focus"), Declaration):
+            self.focus = focus.replace()
+
+    def fluid_at(self, port: FluidPort) -> Fluid:
+        """The fluid that passes one of the ports."""
+        return self.loop_fluid()
+
+    def equations(self) -> Iterator[Any]:
+        yield from super().equations()
+        yield connect(self.inlet, self.header.inlet)
+        yield connect(self.header.outlet, self.outlet)
+        yield self.T_out == self.header.T_out
+        yield self.dp == self.header.dp
+        yield self.E == self.field_energy()
+        if offered(self, "focus") is not None:
+            yield [collector.focus == self.focus for collector in self.string()]

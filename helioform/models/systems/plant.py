@@ -1,0 +1,134 @@
+"""What both systems share: a field, its pump and pipes, a tank, a load, and the accounts of all of them."""
+
+from collections.abc import Iterator
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from helioform.models.language import (
+    Discrete,
+    Input,
+    Output,
+    Parameter,
+    Value,
+    connect,
+    expect,
+    when,
+)
+from helioform.models.media import FLUIDS, water_boiling_point
+from helioform.models.systems.field import Collectors, offered
+from helioform.units import ZERO_CELSIUS
+
+ALARM_BAND = 0.05  # K; a temperature that rests on a limit does not raise event after event
+_OILS = (FLUIDS["syltherm-800"], FLUIDS["therminol-vp1"])
+
+
+def _boiling_point(self: Any) -> Value:
+    fluid = self.loop_fluid()
+    return fluid.T_max if fluid in _OILS else water_boiling_point(self.pump.p_fill)
+
+
+def _freezing_point(self: Any) -> Value:
+    fluid = self.loop_fluid()
+    return fluid.T_min if np.isfinite(fluid.T_max) else ZERO_CELSIUS
+
+
+def _share_of_time(doc: str) -> Output:
+    return Output(unit="1", mean=True, doc=f"Share of the time in which {doc}")
+
+
+class Plant(Collectors):
+    """The base of a whole system.
+
+    A subclass declares `pump`, `cold_pipe`, `hot_pipe`, `controller`, `tank`, `mains`, `valve`, `tap` and
+    perhaps `heater`. It joins the loop from `hot_pipe` to `pump`, and sets the tap's flow.
+    """
+
+    T_boil = Parameter(
+        _boiling_point, unit="K", min=274, difference=False, doc="Where the loop's fluid boils",
+        source="derived: water at pump.p_fill, or the top of an oil's range",
+    )  # fmt: skip
+    T_freeze = Parameter(
+        _freezing_point, unit="K", min=100, difference=False, doc="Where the loop's fluid freezes",
+        source="derived: the bottom of the fluid's range",
+    )  # fmt: skip
+    pump_enabled = Input(1.0, unit="1", min=0, max=1, doc="0 holds the pump off")
+
+    T_delivered = Output(unit="K", difference=False, doc="Temperature delivered to the load")
+    T_collector = Output(unit="K", difference=False, doc="Temperature at the collectors' outlet")
+    T_tank_top = Output(unit="K", difference=False, doc="Temperature at the top of the tank")
+    T_tank_bottom = Output(unit="K", difference=False, doc="Temperature at the bottom of the tank")
+    m_flow_loop = Output(unit="kg/s", mean=True, doc="Flow through the collectors")
+    Q_demand = Output(unit="W", mean=True, doc="Heat that the load asks for")
+    Q_auxiliary = Output(unit="W", mean=True, doc="Heat from the auxiliary heater")
+    Q_pipe_loss = Output(unit="W", mean=True, doc="Heat lost by the pipes")
+    Q_tank_loss = Output(unit="W", mean=True, doc="Heat lost by the tank")
+    P_pump = Output(unit="W", mean=True, doc="Electricity for pumping")
+    E_stored = Output(unit="J", doc="Heat held in collectors, pipes and tank, above 0 °C")
+    stagnation = _share_of_time("the collectors have heat to give and the pump is held off")
+    boiling = _share_of_time("the collectors' outlet boils")
+    frost = _share_of_time("the collectors' outlet or a pipe is below T_freeze")
+
+    is_boiling = Discrete(start=0, unit="1", doc="1 while the collectors' outlet boils")
+    is_frozen = Discrete(start=0, unit="1", doc="1 while part of the loop is below T_freeze")
+
+    def pump_power(self) -> Value:
+        """The value of `P_pump`."""
+        return self.pump.P
+
+    def equations(self) -> Iterator[Any]:
+        yield from super().equations()
+        yield connect(self.pump.outlet, self.cold_pipe.inlet)
+        yield connect(self.cold_pipe.outlet, self.header.inlet)
+        yield connect(self.header.outlet, self.hot_pipe.inlet)
+        yield connect(self.header.T_out, self.controller.T_hot)
+        yield connect(self.tank.T_bottom, self.controller.T_cold)
+        yield connect(self.tank.T_top, self.controller.T_store)
+        yield connect(self.controller.signal, self.pump.speed)
+        yield self.controller.enabled == self.pump_enabled
+        yield from self._load()
+        yield from self._alarms()
+
+        pipes = self.cold_pipe, self.hot_pipe
+        yield self.T_collector == self.header.T_out
+        yield self.T_tank_top == self.tank.T_top
+        yield self.T_tank_bottom == self.tank.T_bottom
+        yield self.m_flow_loop == self.pump.inlet.m_flow
+        yield self.Q_pipe_loss == sum(pipe.Q_loss for pipe in pipes)
+        yield self.Q_tank_loss == self.tank.Q_loss
+        yield self.P_pump == self.pump_power()
+        yield self.E_stored == self.tank.E + sum(pipe.E for pipe in pipes) + self.field_energy()
+
+    def _load(self) -> Iterator[Any]:
+        yield connect(self.mains.outlet, self.tank.inlet)
+        yield connect(self.tank.outlet, self.valve.hot)
+        yield connect(self.mains.branch, self.valve.cold)
+        if offered(self, "heater") is None:
+            yield connect(self.valve.outlet, self.tap.inlet)
+            yield self.Q_auxiliary == self.tank.Q_heater
+        else:
+            yield connect(self.valve.outlet, self.heater.inlet)
+            yield connect(self.heater.outlet, self.tap.inlet)
+            yield self.Q_auxiliary == self.tank.Q_heater + self.heater.Q_flow
+        yield self.T_delivered == self.tap.inlet.T
+        yield self.Q_demand == self.tap.Q_demand
+
+    def _alarms(self) -> Iterator[Any]:
+        T, T_boil = self.T_collector, self.T_boil
+        if (saturation := offered(self.collector, "T_sat")) is not None:
+            T_boil = np.minimum(T_boil, saturation - 4 * ALARM_BAND)  # its outlet stops there
+        coldest = reduce(np.minimum, (T, *self.cold_pipe.T, *self.hot_pipe.T))
+        for flag, excess in ((self.is_boiling, T - T_boil), (self.is_frozen, self.T_freeze - coldest)):
+            yield when(excess > 0, {flag: 1})
+            yield when(excess < -ALARM_BAND, {flag: 0})
+        yield self.boiling == self.is_boiling
+        yield self.frost == self.is_frozen
+        yield self.stagnation == self.controller.stagnation
+        yield expect(T < T_boil, "the collectors boil, and steam in the loop is not modelled", show=T)
+        yield expect(coldest > self.T_freeze, "frost in the loop, whose fluid is taken to stay liquid")
+        yield expect(
+            self.controller.stagnation * T < 1.0,
+            "the collectors stagnate: the tank is at its limit, or the pump is held off",
+            show=T,
+        )
