@@ -10,19 +10,25 @@ from helioform.errors import SimulationError
 from helioform.models.language.expression import names_in
 from helioform.models.language.flat import FlatCheck
 from helioform.solvers.dae import DAE
+from helioform.solvers.equilibrium import Unsolved, instant_of
 from helioform.solvers.outcome import Failure, Outcome, Point
+from helioform.solvers.symbolic import symbolic_work
+from helioform.solvers.timeline import in_seconds
 from helioform.units import show
+
+_LOOK_AHEAD = 1e-4  # of the time so far, up to an hour
 
 Moment = Callable[[float], str]
 """Puts a time into words, such as `at t = 60 s`."""
 
 
-def in_seconds(t: float) -> str:
-    return f"at t = {t:.8g} s"
-
-
 def explain(dae: DAE, outcome: Outcome, moment: Moment = in_seconds) -> SimulationError:
     """The error for an outcome that failed."""
+    with symbolic_work, np.errstate(all="ignore"):
+        return _explain(dae, outcome, moment)
+
+
+def _explain(dae: DAE, outcome: Outcome, moment: Moment) -> SimulationError:
     end, culprit = outcome.end, outcome.culprit
     name, when = dae.flat.name, moment(end.t)
     if outcome.failure == Failure.REQUIREMENT:
@@ -39,7 +45,9 @@ def explain(dae: DAE, outcome: Outcome, moment: Moment = in_seconds) -> Simulati
         )
     if outcome.failure == Failure.NO_MEMORY:
         return SimulationError(f"{name} ran out of memory {when}. Use fewer segments.")
-    if lost := _first_not_finite(dae, end):
+    is_stuck = outcome.failure in (Failure.NAN, Failure.STALLED)
+    ahead = _just_ahead(dae, end) if is_stuck else end
+    if lost := _first_not_finite(dae, end) or _first_not_finite(dae, ahead):
         return SimulationError(f"{name} failed {when}: {lost}")
     if outcome.failure == Failure.NO_START:
         places = ", ".join(dict.fromkeys(str(equation.where) for equation in dae.flat.initial_equations))
@@ -48,9 +56,9 @@ def explain(dae: DAE, outcome: Outcome, moment: Moment = in_seconds) -> Simulati
             f"{name} cannot start: no solution was found for the initial values of {freed} ({places}). "
             "Check that there is one, and give starts near it."
         )
-    if outcome.failure == Failure.NO_SOLUTION or culprit >= len(dae.states):
+    if outcome.failure == Failure.NO_SOLUTION or culprit >= len(dae.states) or not _has_solution(dae, ahead):
         return SimulationError(
-            f"{name} failed {when}: no solution was found for the algebraic loop in {_worst_loop(dae, end)}. "
+            f"{name} failed {when}: no solution was found for the algebraic loop in {_worst_loop(dae, ahead)}. "
             "Check that these equations have one, and give a start near it."
         )
     if culprit < 0:
@@ -100,6 +108,21 @@ def _duration(seconds: float) -> str:
 def _named_value(dae: DAE, name: str, value: float) -> str:
     variable = dae.flat.variables.get(name)
     return f"{name} = {show(value, variable and variable.unit, difference=bool(variable and variable.is_difference))}"
+
+
+def _just_ahead(dae: DAE, point: Point) -> Point:
+    """A solver stops short of the trouble, so its cause shows a moment later."""
+    moment = _LOOK_AHEAD * min(max(abs(point.t), 1.0), 3600.0)
+    rates = np.nan_to_num(dae.function(ca.vertcat(dae.ode, 0 * dae.z))(*point).full().ravel())
+    return point._replace(t=point.t + moment, w=point.w + moment * rates)
+
+
+def _has_solution(dae: DAE, point: Point) -> bool:
+    try:
+        instant_of(dae).consistent(point)
+    except Unsolved:
+        return False
+    return True
 
 
 def _first_not_finite(dae: DAE, point: Point) -> str | None:

@@ -65,7 +65,7 @@ class _Integrators:
             "abstol": self.rtol,
             "abstolv": [self.rtol * floor for floor in floors],
             "quad_err_con": self.rtol < 1e-6 or not states,
-            "max_num_steps": 1_000_000,
+            "max_num_steps": 20_000,
             "linear_solver": "qr",
             "disable_internal_warnings": True,
             "show_eval_warnings": False,
@@ -186,17 +186,12 @@ class _Run:
         span = stop - point.t
         with contextlib.suppress(RuntimeError), _quietly():
             return np.split(self.functions.window(*point, span).full(), sections)
-        for halving in range(1, 30):
+        for halving in range(1, 24):
             with contextlib.suppress(RuntimeError), _quietly():
                 w = self.functions.window(*point, span / 2**halving).full()[: len(point.w), -1]
                 point = point._replace(t=point.t + span / 2**halving, w=w)
-        states = len(self.dae.states)
-        rates = self.dae.function(self.dae.ode)(*point).full().ravel()
-        ahead = point._replace(
-            w=point.w + np.append(np.nan_to_num(1e-6 * span * rates), np.zeros(len(point.w) - states))
-        )
-        self.instant.consistent(ahead)
-        raise Unsolved(Failure.STALLED, ahead, int(np.argmax(np.abs(rates))) if states else -1)
+        rates = np.abs(self.dae.function(self.dae.ode)(*point).full().ravel())
+        raise Unsolved(Failure.STALLED, point, int(np.argmax(rates)) if len(rates) else -1)
 
     def _count_event(self, point: Point, slack: float, culprit: int) -> None:
         self._burst = max(0, self._burst + (2 if point.t - self._last_event <= 10 * slack else -1))

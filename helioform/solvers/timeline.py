@@ -12,7 +12,6 @@ import numpy as np
 import pandas as pd
 
 from helioform.errors import InputError
-from helioform.solvers.diagnosis import in_seconds
 from helioform.units import convert, split_quantity
 
 if TYPE_CHECKING:
@@ -23,6 +22,10 @@ _DEFAULT_ROWS = 100
 _SAME_INSTANT = 1e-6  # s
 _SECOND = np.timedelta64(1, "s")
 _LABEL = re.compile(r"\s*(.*?)\s+\[([^\[\]]*)\]\s*")
+
+
+def in_seconds(t: float) -> str:
+    return f"at t = {t:.8g} s"
 
 
 @dataclass(frozen=True, eq=False)

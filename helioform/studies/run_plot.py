@@ -41,7 +41,7 @@ def plot_result(result: xr.Dataset) -> "Figure":
         axes[1], _by_unit(week.drop_vars(["Q_stored", "Q_absorbed"], errors="ignore")), strict=False
     ):
         _series(panel, week, names)
-        panel.set_title("The best week")
+        panel.set_title(f"The best week, to {end.day} {end:%B}")
     return drawing
 
 

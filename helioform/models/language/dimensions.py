@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from helioform.errors import ModelError
-from helioform.models.language.expression import CONDITIONS, RELATIONS, TRANSCENDENTAL, Expr, folder
+from helioform.models.language.expression import CONDITIONS, RELATIONS, TRANSCENDENTAL, Expr, folder, names_in
 from helioform.models.language.flat import FlatVariable
 from helioform.models.language.location import Location
 from helioform.models.language.printing import text
@@ -55,7 +55,7 @@ class Dimensions:
                 return DIMENSIONLESS if args[0] == DIMENSIONLESS else None
             return tuple(round(power * exponent, 9) + 0.0 for power in args[0])
         if op in TRANSCENDENTAL:
-            if args[0] not in (None, DIMENSIONLESS) and node.args[0].op != "time":
+            if args[0] not in (None, DIMENSIONLESS) and names_in(node):
                 raise ModelError(
                     f"{op} needs a pure number, but {text(node.args[0])} is in {name_of(args[0] or ())}. "
                     "Divide it by a reference value."

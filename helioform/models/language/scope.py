@@ -203,7 +203,8 @@ class Scope:
             table = self.modifiers[name]
             self._note(name, table, table.value)
             outer = {
-                key: replace(table, value=item, is_used=False) for key, item in table.value.items()
+                key: Modifier(item, table.author or self, table.where or template._where)
+                for key, item in table.value.items()
             } | outer
         for key in own.keys() & outer.keys():
             outer[key].hides = outer[key].hides or own[key]

@@ -93,11 +93,12 @@ def split(dae: DAE, outputs: Sequence[str], extra: Mapping[str, ca.SX] | None = 
     routines["factor"] = Routine(Level.STEP, elimination.factor if elimination else [])
     routines["solve"] = Routine(Level.STEP, elimination.solve if elimination else [])
 
+    diagonal = [k for k, (i, j) in enumerate(entries) if i == j < nx]
     slots, shared = _hoist(graph, routines)
     sizes = {
         "NP": dae.p.numel(), "NU": dae.u.numel(), "ND": len(dae.discretes), "NHELD": dae.clock.numel(),
         "NX": nx, "NZ": nz, "NQ": nq, "NJ": len(entries), "NLU": len(routines["factor"].stores),
-        "NINITIAL": len(initial_entries), "NFREED": len(dae.freed), "NWHEN": dae.fired.numel(),
+        "NDIAGONAL": len(diagonal), "NINITIAL": len(initial_entries), "NFREED": len(dae.freed), "NWHEN": dae.fired.numel(),
         "NREQUIRE": len(dae.requirements), "NEXPECT": len(dae.expectations), "NOUT": len(outputs),
         "NSLOT": len(slots), "TIMED": int(is_timed), "DENSE": int(elimination is None),
     }  # fmt: skip
@@ -106,6 +107,7 @@ def split(dae: DAE, outputs: Sequence[str], extra: Mapping[str, ca.SX] | None = 
         "jacobian_column": [j for _, j in entries],
         "initial_row": [i for i, _ in initial_entries],
         "initial_column": [j for _, j in initial_entries],
+        "diagonal": diagonal,
         "freed": dae.freed,
         "output_source": [
             points.index(name) if name in points else -1 - means.index(name) for name in outputs

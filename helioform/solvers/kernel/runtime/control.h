@@ -54,17 +54,25 @@ static inline double hf_slack(const hf_solver *s, const hf_lane *lane, double sp
 }
 
 /* Error weights for the states at s->w. Returns how many tolerances a second the fastest one moves. */
-static inline real hf_weigh(hf_solver *s, real *poison) {
-  real speed = R(0), sum = R(0);
+static inline real hf_weigh(hf_solver *s) {
+  real speed = R(0);
   EACH(i, HF_NXZ) {
     s->size[i] = hf_fmax(0.1 * hf_fabs(s->w[i]), s->size[i]);
     s->weight[i] = 1 / (s->rtol * hf_fmax(hf_fabs(s->w[i]), s->size[i]));
   }
   EACH(i, HF_NX) speed = hf_fmax(hf_fabs(s->linear[i]) * s->weight[i], speed);
   for (int i = HF_NXZ; i < HF_NW; i++) s->size[i] = hf_fmax(hf_fabs(s->linear[i]), s->size[i]);
-  EACH(i, HF_NW) sum += s->linear[i];
-  *poison = sum * 0;
   return speed;
+}
+
+/* Make the Jacobian finite. Returns the fastest rate at which a state feeds its own growth: an implicit step
+ * much longer than that would damp it, or leap over a blow-up. */
+static inline real hf_inspect_jacobian(hf_solver *s) {
+  const int count = HF_NJ + (HF_TIMED ? HF_NW : 0);
+  real *nonzeros = s->linear + 2 * HF_NW, *first = nonzeros + HF_NJ - count, growth = R(1e-300);
+  if (hf_any(hf_ne(hf_poison(first, count), R(0)))) hf_drop_infinite(first, count);
+  EACH(n, HF_NDIAGONAL) growth = hf_fmax(nonzeros[hf_diagonal[n]], growth);
+  return growth;
 }
 
 /* The rate of each indicator, from a nudge along the states' rates. */
@@ -106,7 +114,7 @@ static inline double hf_choose_step(hf_solver *s, int l, double speed) {
 /* The largest error in tolerances, or NaN. */
 static inline real hf_error(hf_solver *s, real h, real *moved) {
   const real *estimate = s->k[HF_STAGES - 1];
-  real error = R(0), farthest = R(0), sum = R(0), span = R(1);
+  real error = R(0), farthest = R(0), span = R(1);
   EACH(i, HF_NXZ) error = hf_fmax(hf_fabs(estimate[i]) * s->weight[i], error);
   if (HF_NG) EACH(i, HF_NX) farthest = hf_fmax(hf_fabs(s->trial[i] - s->w[i]) * s->weight[i], farthest);
   EACH(l, HF_LANES) LANE(span, l) = s->lane[l].span;
@@ -115,9 +123,8 @@ static inline real hf_error(hf_solver *s, real h, real *moved) {
     const real rate = hf_fmax(s->size[i], hf_fabs(s->trial[i] - s->w[i]) / h);
     error = hf_fmax(hf_fabs(estimate[i]) / (allowed * rate), error);
   }
-  EACH(i, HF_NW) sum += s->trial[i];
   *moved = farthest;
-  return error + sum * 0;
+  return error + hf_poison(s->trial, HF_NW);
 }
 
 static inline int hf_worst_unknown(hf_solver *s, int l) {
@@ -168,7 +175,6 @@ static inline double hf_judge(hf_solver *s, int l, double h, double error, doubl
   lane->limit = 0;
   if (++lane->attempts > HF_MOST_ATTEMPTS || lane->setbacks > HF_MOST_SETBACKS || !(h > 1e-15 * lane->elapsed)) {
     hf_fail(lane, isnan(error) ? HF_NAN : HF_STALLED, hf_worst_unknown(s, l));
-    if (isnan(error)) EACH(i, HF_NXZ) LANE(s->w[i], l) += i < HF_NX ? 1e-6 * lane->span * LANE(s->linear[i], l) : 0;
     return 0;
   }
   if (!(error <= 1)) {
@@ -203,17 +209,16 @@ static inline void hf_round(hf_solver *s) {
   hf_settle(s);
   hf_set_time(s);
   model_jacobian(&s->known, s->w, NULL, s->linear);
-  real poison, moved, h = R(1), kept = R(0);
-  const real speed = hf_weigh(s, &poison);
+  real moved, h = R(1), kept = R(0);
+  const real speed = hf_weigh(s), poison = hf_poison(s->linear, HF_NW);
   if (HF_NWHEN) hf_probe(s, speed);
-  int is_retry = 0;
+  const real growth = hf_inspect_jacobian(s);
   EACH(l, HF_LANES) {
     if (s->lane[l].phase != HF_RUNNING) continue;
     if (isnan(LANE(poison, l))) hf_fail(&s->lane[l], HF_NAN, -1);
     else LANE(h, l) = hf_choose_step(s, l, LANE(speed, l));
-    is_retry |= s->lane[l].setbacks > 1;
   }
-  if (is_retry) hf_drop_infinite(s->linear + HF_NW, HF_NW + HF_NJ);
+  h = hf_fmin(h, 1 / growth);
 
   hf_rosenbrock(s, h);
   real error = hf_error(s, h, &moved);

@@ -77,3 +77,11 @@ static inline int hf_any(real truth) {
   EACH(l, HF_LANES) any |= LANE(truth, l) != 0;
   return any;
 }
+
+/* NaN in the lanes where any of the values is not finite, and 0 in the others. */
+static inline real hf_poison(const real *values, int count) {
+  real sums[4] = {R(0), R(0), R(0), R(0)};
+  for (int i = 0; i + 4 <= count; i += 4) EACH(j, 4) sums[j] += values[i + j];
+  for (int i = count - count % 4; i < count; i++) sums[0] += values[i];
+  return (sums[0] + sums[1] + sums[2] + sums[3]) * 0;
+}
