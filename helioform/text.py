@@ -12,6 +12,10 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+# Numbers read alike in every code page, but °C does not, and so it tells some from that of western Windows.
+_DEGREES_CELSIUS = {
+    "°C".encode(encoding): encoding for encoding in ("cp850", "mac-roman", "gbk", "cp932", "cp949")
+}
 
 
 def _marked_encoding(data: bytes) -> str | None:
@@ -30,11 +34,10 @@ def _unmarked(data: bytes) -> str:
         return data.decode("utf-8")
     except UnicodeDecodeError:
         pass
-    # The degree sign, which units depend on, tells the old DOS and Mac pages from those of Windows.
-    if b"\xb0" not in data:
-        for degrees, encoding in ((b"\xf8C", "cp850"), (b"\xa1C", "mac-roman")):
+    if b"\xb0C" not in data:
+        for degrees, encoding in _DEGREES_CELSIUS.items():
             if degrees in data:
-                return data.decode(encoding)
+                return data.decode(encoding, errors="replace")
     return data.decode("cp1252", errors="replace")
 
 

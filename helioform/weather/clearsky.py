@@ -94,7 +94,7 @@ def _dimmed(
     ghi = columns["dni"] * height + columns["dhi"]
     clear, beam, above = sums(ghi), sums(columns["dni"] * height), sums(columns["dni_extra"] * height)
     if (wrong := wanted > np.minimum(1.4 * clear, above) + 1).any() or wanted.sum() < clear.sum() / 10:
-        index = wrong.argmax() if wrong.any() else clear.argmax()
+        index = int(wrong.argmax() if wrong.any() else clear.argmax())
         raise InputError(
             f"monthly_ghi has {wanted[index]:g} kWh/m² for {calendar.month_name[index + 1]}, where a cloudless month "
             f"has {clear[index]:.0f}. Give each month's sum (not its daily mean), from January to December.",

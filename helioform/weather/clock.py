@@ -2,6 +2,7 @@
 
 import calendar
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -43,7 +44,7 @@ class _Fit:
     follows from one 3 × 3 matrix of products.
     """
 
-    def __init__(self, middles: Floats, columns: Columns, site: Site) -> None:
+    def __init__(self, middles: Any, columns: Columns, site: Site) -> None:
         self.middles, self.terms = middles[:0], np.empty((3, 0))
         if all(name in columns for name in HORIZONTAL):
             rows = np.flatnonzero((columns["dni"] > 50) & ~np.isnan(columns["ghi"] + columns["dhi"]))
@@ -60,13 +61,13 @@ class _Fit:
     def __bool__(self) -> bool:
         return self.middles.size > 0
 
-    def rms(self, shifts: Floats, rows: slice | Floats = slice(None)) -> Floats:
+    def rms(self, shifts: Any, rows: Any = slice(None)) -> Floats:
         terms = self.terms[:, rows]
         weights = np.array([np.ones(len(shifts)), np.cos(RATE * shifts), np.sin(RATE * shifts)])
         squares = np.einsum("is,ij,js->s", weights, terms @ terms.T / terms.shape[1], weights)
         return np.sqrt(np.maximum(squares, 0))
 
-    def best(self, rows: slice | Floats = slice(None)) -> tuple[int, float, float]:
+    def best(self, rows: Any = slice(None)) -> tuple[int, float, float]:
         """The best shift in seconds, the RMS with it, and the RMS with none."""
         rms = self.rms(_SHIFTS, rows)
         return int(_SHIFTS[rms.argmin()]), float(rms.min()), float(rms[_SHIFTS == 0][0])
@@ -83,11 +84,11 @@ def likeliest_stamp(rows: Rows, site: Site, stamps: tuple[str, ...]) -> str:
 def sampling_lag(rows: Rows, site: Site) -> int:
     """The seconds from each stamp to the instant of its sample, for a source that does not state them."""
     fit = _Fit(rows.times.astype(float), rows.columns, site)
-    lags = np.arange(-HOUR // 2, HOUR + 1, 30)
+    lags = np.arange(-2 * HOUR, 2 * HOUR, 30)
     return int(lags[fit.rms(lags).argmin()]) if fit else 0
 
 
-def _daylight_shift(middles: Floats, columns: Columns, site: Site) -> int:
+def _daylight_shift(middles: Any, columns: Columns, site: Site) -> int:
     """With one irradiance alone: the shift that centres the hours of light on solar noon, if it is clear."""
     light = next((columns[name] for name in ("ghi", "dhi", "poa_global") if name in columns), None)
     if light is None or np.ptp(middles) < 2 * DAY:

@@ -59,6 +59,7 @@ _STAMPS = [
     )
 ]
 _CLOCKS = [f"(?:9999-99-99[t ])?{_CLOCK}{_ZONE}", r"(?P<hour>99?)(?P<minute>99)", r"(?P<hour>99?)"]
+_CLOCK_EXAMPLE = "time of day. Write it like 13:00"
 _FIELDS = ("year", "month", "day", "first", "other", "hour", "minute", "second")
 
 
@@ -202,6 +203,14 @@ def _order(fields: dict[str, Any], cells: Cells, blame: Blame, usual: str | None
     raise error
 
 
+def read_clocks(clocks: Cells, blame: Blame) -> Floats:
+    """Seconds since midnight, from times of day."""
+    fields = _fields(clocks, _CLOCKS, blame, _CLOCK_EXAMPLE)
+    if (wrong := (fields["minute"] > 60) | (fields["second"] > 60)).any():
+        raise blame(wrong.argmax(), f"{clocks[wrong.argmax()].decode()!r} is not a {_CLOCK_EXAMPLE}.")
+    return (fields["hour"] * 60.0 + fields["minute"]) * 60 + fields["second"] + fields["fraction"]
+
+
 def read_times(
     dates: Cells, clocks: Cells | None, blame: Blame, order: str | None, usual: str | None = None
 ) -> Times:
@@ -211,7 +220,7 @@ def read_times(
     """
     fields = _fields(dates, _STAMPS, blame, "date and time. Write it like 2024-06-21 13:00")
     if clocks is not None:
-        clock = _fields(clocks, _CLOCKS, blame, "time of day. Write it like 13:00")
+        clock = _fields(clocks, _CLOCKS, blame, _CLOCK_EXAMPLE)
         fields |= {name: clock[name] for name in ("hour", "minute", "second", "fraction", "offset")}
     year, month, day = (fields[name].astype(np.int64) for name in ("year", "month", "day"))
     if (open_ := month < 0).any():
@@ -236,6 +245,9 @@ def read_times(
         cell = (dates[row] if clocks is None else dates[row] + b" " + clocks[row]).decode(errors="replace")
         read_as = f", read in the order {order}," if open_[row] else ""
         raise blame(row, f"{cell!r}{read_as} is not a date and time that exists.")
+    # Some loggers end a day with 00:00 under that day's own date.
+    ends_day = (of_day == 0) & np.append(False, (np.diff(seconds) == 0) & (of_day[:-1] > DAY / 2))
+    seconds = seconds + DAY * (ends_day & (np.diff(seconds, append=seconds[-1] + 1) > 0))
     unzoned = np.isnan(fields["offset"])
     if unzoned.any() and not unzoned.all():
         raise blame(

@@ -7,13 +7,13 @@ once, checks each row's length, and converts only the columns that are asked for
 import csv
 import re
 from collections.abc import Collection, Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from helioform.errors import InputError
-from helioform.weather.options import spelt
 from helioform.weather.records import MAX_ROWS, Floats, Integers
 
 _WIDEST = 64  # bytes of a cell that are looked at
@@ -26,8 +26,15 @@ _NO_VALUE = re.compile(
 _TRUTH = {"true": 1.0, "false": 0.0, "on": 1.0, "off": 0.0, "yes": 1.0, "no": 0.0, "wahr": 1.0, "falsch": 0.0}
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _DIGITS = {
-    **{first + digit: str(digit) for first in (0x660, 0x6F0, 0xFF10) for digit in range(10)},
-    0x66B: ".", 0x66C: " ", 0x2212: "-", 0x2013: "-", 0xA0: " ", 0x202F: " ", 0x2009: " ",
+    **{first + digit: str(digit) for first in (0x660, 0x6F0) for digit in range(10)},
+    **{code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)},  # full-width forms
+    0x66B: ".",
+    0x66C: " ",
+    0x2212: "-",
+    0x2013: "-",
+    0xA0: " ",
+    0x202F: " ",
+    0x2009: " ",
     **dict.fromkeys((0x200B, 0x200E, 0x200F, 0xFEFF)),
 }
 
@@ -42,6 +49,8 @@ def to_number(cell: str, decimal: str = ".") -> float | None:
     text = plain(cell).strip().removeprefix("'")
     if _NO_VALUE.fullmatch(text):
         return np.nan
+    if accounting := re.fullmatch(r"\(([\d.,]+)\)|([\d.,]+)-", text):
+        text = f"-{accounting[1] or accounting[2]}"
     group = "[ '’,]" if decimal == "." else "[ '’.]"
     if re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}({group}\d{{3}})+(\{decimal}\d*)?", text):
         text = re.sub(group, "", text)
@@ -99,7 +108,7 @@ class Grid:
         stop: int | None = None,
         width: int | None = None,
         other_widths: Collection[int] = (),
-        decimal: str | None = None,
+        decimal: str = ".",
     ) -> None:
         stop = len(data) if stop is None else stop
         self.name, self.delimiter, self.decimal = name, delimiter, decimal
@@ -140,13 +149,17 @@ class Grid:
         )
         self.lines: Integers = np.flatnonzero(kept) + line
         self.width = width or int(np.bincount(self._counts).argmax())
-        for row in np.flatnonzero(self._counts != self.width):
+        spare = self._counts - self.width
+        unusual = np.flatnonzero(spare)
+        tails = self._ends[unusual] - self._marks.take(self._first[unusual] + (self.width - 1), mode="clip")
+        for row in unusual[(spare[unusual] < 0) | (tails != spare[unusual])]:
             count = int(self._counts[row])
             if count not in other_widths and (count < self.width or any(self.row(row)[self.width :])):
+                cut = row == len(self) - 1 and count < self.width
                 raise self.error(
                     row,
                     f"there are {count} fields where {self.width} are expected. "
-                    f"The {'file is cut short' if row == len(self) - 1 and count < self.width else 'row is damaged'}.",
+                    + ("The file is cut short." if cut else "The row is damaged."),
                 )
 
     def __len__(self) -> int:
@@ -186,33 +199,36 @@ class Grid:
         """A column's cells, without the spaces and quotes around them."""
         return self._cells(*self._span(column))
 
-    def numbers(self, column: int, label: str) -> Floats:
+    def numbers(self, column: int, label: str, decimal: str | None = None) -> Floats:
         """A column's values, NaN where a cell says that it has none. `label` names it in messages."""
         if column >= self.width:
             raise self.error(0, f"the rows have {self.width} fields, and so no {label}.")
         left, right = self._span(column)
-        decimal = self.decimal or "."
-        values, odd = _decimals(self._buffer, left, right, ord(decimal))
+        mark = decimal or self.decimal
+        values, odd = _decimals(self._buffer, left, right, ord(mark))
         rows = np.flatnonzero(odd)
         if not rows.size:
             return values
         cells = self._cells(left[rows], right[rows])
-        if decimal == "." and b"_" not in cells.tobytes():
-            try:
+        if mark == "." and b"_" not in cells.tobytes():
+            with suppress(ValueError):
                 values[rows] = cells.astype(float)
                 return values
-            except ValueError:
-                pass
         known: dict[bytes, float] = {}
         for row, cell in zip(rows.tolist(), cells.tolist(), strict=True):
             if cell not in known:
                 text = cell.decode(errors="replace")
-                if (value := to_number(text, decimal)) is None:
-                    other = "," if decimal == "." else "."
-                    mend = "Mend it, or empty the cell."
-                    if to_number(text, other) is not None:
-                        mend = f"If {other!r} is the decimal mark throughout, give {spelt('decimal', other)}."
-                    raise self.error(row, f"{text!r} in {label} is not a number. {mend}")
+                if (value := to_number(text, mark)) is None:
+                    other = "," if mark == "." else "."
+                    if to_number(text, other) is None:
+                        raise self.error(
+                            row, f"{text!r} in {label} is not a number. Mend it, or empty the cell."
+                        )
+                    if decimal is None and mark.encode() not in self.texts(column).tobytes():
+                        return self.numbers(column, label, other)  # a spreadsheet left this column as text
+                    raise self.error(
+                        row, f"{text!r} in {label} has another decimal mark than the rest. Write all alike."
+                    )
                 known[cell] = value
             values[row] = known[cell]
         return values

@@ -102,7 +102,7 @@ def _read(source: Any, options: Options) -> Weather:
         options = replace(options, utc_offset=place.utc_offset) if options.utc_offset is None else options
         return replace(_from_file(download(place), options), name=place.name)
     if isinstance(source, str | os.PathLike | FileBytes):
-        if re.fullmatch(r"[a-z][a-z_-]+", scheme) and not os.path.exists(source):
+        if re.fullmatch(r"[a-z][a-z_-]+", scheme) and not os.path.exists(str(source)):
             hint = "Download the file first." if rest.startswith("//") else suggest(f"{scheme}:", _SCHEMES)
             raise InputError(f"{source} is neither a file nor a kind of weather source. {hint}", "weather")
         if isinstance(source, str) and source.lower() in (*SAMPLES, *CITIES) and not os.path.exists(source):
@@ -122,7 +122,7 @@ def _read(source: Any, options: Options) -> Weather:
     )
 
 
-def _load(source: Any, given: dict[str, Any]) -> Weather:
+def _load(source: Any, given: dict[str, Any], quiet: bool = False) -> Weather:
     options = checked(given)
     if isinstance(source, Drive) or _is(source, "xarray", "Dataset"):
         _refuse_others(options, _ANY_SOURCE, "weather that is already loaded")
@@ -137,7 +137,7 @@ def _load(source: Any, given: dict[str, Any]) -> Weather:
     if not weather.sha256 or _given(options).keys() - {"name"}:
         weather = replace(weather, sha256=content_hash(weather))
     for finding in weather.warnings:
-        if finding not in known:
+        if finding not in known and not quiet:
             warn(f"{weather.source}: {finding}")
     return replace(weather, name=options.name) if options.name else weather
 
@@ -159,8 +159,11 @@ def load_weather(source: Any, *, step: Any = None, **options: Any) -> "xr.Datase
     return to_dataset(_load(source, {"step": step, **options}))
 
 
-def drive(source: Any, *, step: Any = None, **options: Any) -> Drive:
-    """What `load_weather` reads, as the solvers take it. A weather file needs neither xarray nor pandas."""
+def drive(source: Any, *, step: Any = None, quiet: bool = False, **options: Any) -> Drive:
+    """What `load_weather` reads, as the solvers take it. A weather file needs neither xarray nor pandas.
+
+    If `quiet`, findings are only kept, and not issued as warnings.
+    """
     if isinstance(source, Drive) and step is None and not options:
         return source
-    return to_drive(_load(source, {"step": step, **options}))
+    return to_drive(_load(source, {"step": step, **options}, quiet))

@@ -80,7 +80,7 @@ def _air(columns: Columns, site: Site, options: Options, gaps: Gaps, findings: l
         air["temp_mains"] = gaps.filled("temp_mains", columns["temp_mains"])
 
     # The rest have a stand-in, which takes over in a long gap.
-    spare = {
+    spare: Columns = {
         name: columns[name]
         for name in ("pressure", "temp_dew", "temp_sky", "ghi_infrared")
         if name in columns

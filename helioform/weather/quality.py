@@ -55,7 +55,7 @@ def _in_usual_unit(name: str, values: Floats, findings: list[str]) -> tuple[Floa
                 f"The unit of {name} cannot be right, with a median of {median:.4g}. It was read as {unit}."
             )
             # 99.9 °F and 999 hPa are weather, and only look like codes.
-            return values * factor + offset, high
+            return np.where(coded & (values < 0), np.nan, values) * factor + offset, high
     if name in IRRADIANCES and np.median(outside) > high and np.unique(outside).size > 3:
         findings.append(
             f"{name} reaches {real.max():.0f}, which is implausible in W/m². Check its unit: kJ/m² an hour is 3.6 times more."

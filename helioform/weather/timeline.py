@@ -71,7 +71,7 @@ def to_utc(times: Any, zone: str, source: str, lines: Integers | None) -> Any:
         return index.tz_localize(zone, ambiguous=summer, nonexistent="NaT").tz_convert(None).to_numpy("M8[s]")
 
     first_pass = np.append(True, times[1:] > np.maximum.accumulate(times)[:-1])
-    utc = localised(whole, first_pass)
+    utc = localised(whole, first_pass).copy()
     # A stamp that ends the last interval of winter reads 02:00, a time that the clock then skips.
     skipped = np.flatnonzero(np.isnat(utc))
     if skipped.size:

@@ -1,6 +1,8 @@
 """`helioform weather`."""
 
 import calendar
+import sys
+import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,7 +11,7 @@ import typer
 from helioform.cli import options
 from helioform.cli.output import print_json, print_table
 from helioform.cli.weather_options import with_weather_options
-from helioform.errors import InputError
+from helioform.errors import HelioformWarning, InputError
 
 _COLUMNS = {
     "ghi_kWh_m2": "GHI kWh/m²",
@@ -81,7 +83,10 @@ def weather(
         )
     if plot:
         check_plot(plot)
-    loaded = load_weather(source, **weather_options)
+    with warnings.catch_warnings():
+        if sys.stdout.isatty() and not as_json:  # the findings end the table, and a screen needs them once
+            warnings.simplefilter("ignore", HelioformWarning)
+        loaded = load_weather(source, **weather_options)
     if out:
         save_weather(loaded, out)
     if plot:

@@ -6,27 +6,36 @@ import io
 import re
 import warnings
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from itertools import islice
+from typing import Any
 
 import numpy as np
 
 from helioform.errors import InputError, suggest
 from helioform.text import decode
-from helioform.weather.grid import Grid, lines_of, split, to_number
+from helioform.weather.dates import looks_like_date
+from helioform.weather.grid import Grid, lines_of, plain, split, to_number
 from helioform.weather.options import Options, spelt
 from helioform.weather.records import DAY, Integers, seconds_at
 from helioform.weather.sources import FileBytes, check_size
 
+_QUOTED_COMMA = re.compile(rb'"[-+]?[\d.]+,\d')
 _HEAD = 120  # lines searched for a header
 
 
-class Line(NamedTuple):
+@dataclass(frozen=True)
+class Line:
     number: int
     stop: int  # the offset of the next line
     text: str
-    cells: list[str]
+    delimiter: str
+
+    @cached_property
+    def cells(self) -> list[str]:
+        return split(self.text, self.delimiter)
 
 
 @dataclass(frozen=True)
@@ -39,15 +48,39 @@ class Document:
     @cached_property
     def head(self) -> list[Line]:
         """The first lines that hold anything."""
-        return [Line(*line, split(line[2], self.delimiter)) for line in lines_of(self.data, _HEAD)]
+        return list(self._lines())
+
+    def _lines(self) -> Iterator[Line]:
+        return (Line(*line, self.delimiter) for line in lines_of(self.data, _HEAD))
 
     def find(self, pattern: str, within: int = _HEAD) -> Line | None:
         """The first line whose cells, joined by commas, begin with `pattern` in either case."""
         starts = re.compile(pattern, re.IGNORECASE).match
-        return next((line for line in self.head[:within] if starts(",".join(line.cells[:60]))), None)
+        lines = islice(self._lines(), within)
+        return next(
+            (line for line in lines if starts(",".join(split(plain(line.text[:300]), self.delimiter)))), None
+        )
+
+    def end_of_rows(self, after: Line) -> int:
+        """The offset at which a legend, notes or totals follow rows that begin with a number or a date."""
+        stop = end = len(self.data)
+        for _ in range(200):
+            start = self.data.rfind(b"\n", 0, end - 1) + 1
+            if start < after.stop:
+                break
+            text = self.data[start : min(end, start + 1000)].decode(errors="replace").strip("\n")
+            if cells := [cell for cell in split(text, self.delimiter) if cell]:
+                if re.match(r"['+-]?\d", cells[0]) or any(
+                    map(looks_like_date, cells[: 2 if len(cells) > 2 else 1])
+                ):
+                    break
+                stop = start
+            end = start
+        return stop
 
     def grid(self, after: Line, **layout: Any) -> Grid:
         """The rows that follow a line."""
+        layout.setdefault("stop", self.end_of_rows(after))
         return Grid(
             self.name, self.data, after.stop, after.number + 1, self.delimiter, decimal=self.decimal, **layout
         )
@@ -58,6 +91,18 @@ class Document:
         if value is None:
             raise InputError(f"{self.name}, line {line.number}: the {label}, {cell!r}, is not a number.")
         return None if np.isnan(value) else value
+
+    def last_numbers(self, line: Line, cells: list[str], labels: tuple[str, ...]) -> list[float | None]:
+        """The numbers that end a header, counted back from its last, since a name before them may hold a comma."""
+        if len(cells) < len(labels):
+            raise InputError(
+                f"{self.name}, line {line.number}: the header must end with the {', '.join(labels)}."
+            )
+        while len(cells) > len(labels) and not re.fullmatch(r"[-+]?[\d.,]+", cells[-1]):
+            cells = cells[:-1]
+        return [
+            self.value(line, cell, label) for cell, label in zip(cells[-len(labels) :], labels, strict=True)
+        ]
 
 
 def midnights(grid: Grid, year: Integers, month: Integers, day: Integers) -> Integers:
@@ -97,6 +142,8 @@ def check_ending(
 
 
 def _cell_text(value: Any) -> str:
+    if value == datetime.datetime(1900, 1, 1):  # how a spreadsheet keeps 24:00
+        return "24:00:00"
     if isinstance(value, datetime.datetime):  # a serial number's rounding leaves stray microseconds
         return (
             (value + datetime.timedelta(microseconds=500)).isoformat(" ", "milliseconds").removesuffix(".000")
@@ -151,8 +198,8 @@ def _workbook_text(file: FileBytes, wanted: str | None) -> str:
 
 def _delimiter(lines: list[str]) -> str:
     """The one that most rows of numbers have equally often. A comma may be a decimal mark, so it comes last."""
-    rows = [line for line in lines if re.match(r"[\s\"',;|]*[-+]?\d", line)] or lines
-    rows = [re.sub(r'"[^"]*"', "", row) if '"' in row else row for row in rows[-40:]]
+    rows = list(islice(filter(re.compile(r"[\s\"',;|]*[-+]?\d").match, reversed(lines)), 40)) or lines
+    rows = [re.sub(r'"[^"]*"', "", row) if '"' in row else row for row in rows]
     for delimiter in "\t;|,":
         if sum(delimiter in row for row in rows) > len(rows) / 2:
             return delimiter
@@ -161,12 +208,11 @@ def _delimiter(lines: list[str]) -> str:
 
 def _decimal(name: str, data: bytes, delimiter: str) -> str:
     """The decimal mark, from cells that can be read in one way only."""
-    if delimiter == "," and b'"' not in data[-2000:] and b'"' not in data[2000:400_000]:
-        if len(data) > 4000 or b'"' not in data:
-            return "."
+    if delimiter == "," and (data.find(b'"', 0, 400_000) < 0 or not _QUOTED_COMMA.search(data, 0, 400_000)):
+        return "."
     stride = max(len(data) // 8, 40_000)
     sample = b"\n".join(data[start : start + 40_000] for start in range(0, len(data), stride))
-    if delimiter != "," and b"," not in sample and delimiter != ";":
+    if delimiter not in ",;" and b"," not in re.sub(rb"#.*", b"", sample):
         return "."
     votes: Counter[str] = Counter()
     doubtful = ""
@@ -188,6 +234,18 @@ def _decimal(name: str, data: bytes, delimiter: str) -> str:
     )
 
 
+def _unwrapped(data: bytes) -> bytes:
+    """Join the lines of headings that a spreadsheet wrapped in their cells. Rows keep their line numbers."""
+    head = data[:4000]
+    if b'"' not in head:
+        return data
+    cell = re.compile(rb'"(?<![^\n,;\t]")[^"]{0,160}"(?![^\n,;\t])')
+    joined = cell.sub(lambda match: match[0].replace(b"\n", b" "), head)
+    return (
+        data if joined == head else b"\n" * (head.count(b"\n") - joined.count(b"\n")) + joined + data[4000:]
+    )
+
+
 def document(file: FileBytes, options: Options) -> Document:
     data = file.data
     if data.startswith(b"\xd0\xcf\x11\xe0"):
@@ -198,14 +256,7 @@ def document(file: FileBytes, options: Options) -> Document:
         data = decode(data, file.name, options.encoding).encode(errors="replace")
     elif b"\r" in data:
         data = data.replace(b"\r", b"" if b"\n" in data else b"\n")
-    if (
-        b'"' in data[:4000]
-    ):  # a heading that a spreadsheet wrapped within its cell; the lines keep their numbers
-        wrapped = re.match(rb'(?:[^"]|"[^"\n]*")*?(?<![^\n,;\t])"[^"\n]{0,80}\n[^"\n]{0,80}"', data[:4000])
-        if wrapped:
-            cell = re.compile(rb'"[^"]{0,160}"')
-            head = cell.sub(lambda match: match[0].replace(b"\n", b" "), data[:4000])
-            data = b"\n" * (data.count(b"\n", 0, 4000) - head.count(b"\n")) + head + data[4000:]
+    data = _unwrapped(data)
     lines = [text for _, _, text in lines_of(data, _HEAD)]
     if not lines:
         raise InputError(f"{file.name}, line 1: the file is empty.")

@@ -21,18 +21,8 @@ _MONTHS = "janfebmaraprmayjunjulaugsepoctnovdec"
 
 
 def _location(text: Document, line: Line, cells: list[str]) -> dict[str, Any]:
-    while len(cells) > 10 and not cells[-1]:
-        cells = cells[:-1]
-    if len(cells) < 10:
-        raise InputError(
-            f"{text.name}, line {line.number}: LOCATION has {len(cells)} of its 10 fields. "
-            "It must end with the latitude, longitude, time zone and elevation."
-        )
-    # Counted from the end, since a city's name may hold a comma.
     names = ("latitude", "longitude", "utc_offset", "altitude")
-    site: dict[str, Any] = {
-        name: text.value(line, cell, name) for name, cell in zip(names, cells[-4:], strict=True)
-    }
+    site: dict[str, Any] = dict(zip(names, text.last_numbers(line, cells[6:], names), strict=True))
     return {**site, "name": "" if cells[1].lower() in ("unknown", "-") else cells[1]}
 
 
@@ -105,7 +95,8 @@ def read_epw(text: Document, options: Options) -> Records:
     year, month = grid.integers(0, "year", 0, 9999), grid.integers(1, "month", 1, 12)
     days, typical = calendar(grid, year, month, grid.integers(2, "day", 1, 31))
     seconds, stamps = _time_of_day(grid)
-    times, found = days + seconds, ()
+    times = days + seconds
+    found: tuple[str, ...] = ()
     if times.size > 1 and (last_day := _last_day(periods)):
         step = int(np.median(np.diff(times[:50])))
         to_end = {"start": step, "middle": step // 2}.get(stamps[0], 0)
@@ -114,6 +105,7 @@ def read_epw(text: Document, options: Options) -> Records:
     lag, clock = _pvgis_clock(header) or (0, {"stamps": stamps, "typical": typical})
     label = "EPW from PVGIS" if "utc" in clock else "EPW"
     generated = f"COMMENTS 1,{GENERATED}" in header
+    found += ("This weather is generated, not measured.",) if generated else ()
     return Records(
         label, times + lag, columns, grid.lines, **site, **clock, generated=generated, warnings=found
     )

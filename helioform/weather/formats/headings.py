@@ -9,6 +9,7 @@ import numpy as np
 
 from helioform.errors import InputError, suggest
 from helioform.units import convert
+from helioform.weather.grid import plain
 from helioform.weather.options import Options
 from helioform.weather.records import IRRADIANCES, VARIABLES, Columns, Floats
 
@@ -94,13 +95,13 @@ def known_unit(text: str) -> str | None:
 
 def heading(text: str, unit: str = "") -> Heading:
     """Read `T_in [degC]`, `T_in (°C)`, `T_in in °C` or `T_in_degC`. `unit` is the cell of a units row."""
-    name = text = " ".join(text.lstrip("#").split())
+    name = text = " ".join(plain(text).lstrip("#").split())
     if match := re.fullmatch(r"(.+?)( ?\[([^\[\]]*)\]| ?\(((?:[^()]|\([^()]*\))*)\))", text):
         inside = (match[3] or match[4] or "").strip()
         # Neither cell[3] nor PVGIS's G(h) has a unit.
         if (
             match[2].startswith(" ")
-            or not re.fullmatch(r"\d+|[hin]", inside)
+            or not re.fullmatch(r"\d+|[hinHIN]", inside)
             or key(match[1]) in ("time", "t")
         ):
             name, unit = match[1], inside or unit
@@ -110,7 +111,7 @@ def heading(text: str, unit: str = "") -> Heading:
         name, unit = match[1], match[2]
     unit = unit.strip()
     unit = unit[1:-1].strip() if re.fullmatch(r"\[.*\]|\([^()]*\)", unit) else unit
-    return Heading(text, name.strip(), known_unit(unit) or unit or None)
+    return Heading(text, name.strip(), known_unit(unit) or unit.strip("-") or None)
 
 
 def find_heading(wanted: str, headings: Sequence[Heading], source: str, field: str = "columns") -> int:
@@ -138,6 +139,7 @@ def _recognised(found: Heading) -> tuple[str, int, str | None] | None:
     for cut in range(len(words), max(len(words) - 3, 0), -1):
         unit = known_unit("/".join(words[cut:]))
         unit = "m/s" if words[cut:] == ["ms"] else unit
+        unit = None if unit in ("s", "min", "h", "deg", "rad", "W") else unit  # Temp_min, Wind_deg, Solar_rad
         if (name := key("".join(words[:cut]))) in _VARIABLE_OF and (unit or cut == len(words)):
             return *_VARIABLE_OF[name], found.unit or unit
     return None
@@ -197,7 +199,7 @@ def _chosen(
 
 def _converted(variable: str, values: Floats, unit: str | None, times: Floats) -> Floats:
     target = _TARGETS[variable]
-    if unit in (None, "-", "1", target) or variable == "relative_humidity":
+    if unit in (None, "1", target) or variable == "relative_humidity":
         # Tables give pressure in millibars more often than not, and nothing else has that size.
         return (
             values * 100

@@ -3,15 +3,16 @@
 import re
 from collections import Counter
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
 from helioform.errors import InputError
 from helioform.units import convert
-from helioform.weather.dates import Times, looks_like_clock, looks_like_date, read_times, zone_in
+from helioform.weather.dates import Times, looks_like_clock, looks_like_date, read_clocks, read_times, zone_in
 from helioform.weather.formats.document import Document, Line, calendar
 from helioform.weather.formats.headings import Heading, find_heading, heading, key, known_unit
-from helioform.weather.grid import Grid, split, to_number
+from helioform.weather.grid import Grid, to_number
 from helioform.weather.options import Options
 from helioform.weather.records import DAY, HOUR, TYPICAL_YEAR, Floats, Integers, seconds_at
 
@@ -72,6 +73,8 @@ class Clock:
 
 
 def _is_value(cell: str) -> bool:
+    if cell.replace(".", "", 1).isdecimal():
+        return True
     if not any(letter.isdigit() for letter in cell):
         return False
     numeric = to_number(cell) is not None or to_number(cell, ",") is not None
@@ -106,99 +109,69 @@ def _is_units(line: Line, above: Line) -> bool:
     )
 
 
-def _end_of_data(text: Document, first: Line) -> int:
-    """The offset at which notes or totals follow the rows."""
-    stop = end = len(text.data)
-    wordy_rows = next(filter(None, first.cells))[0].isalpha()
-    for _ in range(200):
-        start = text.data.rfind(b"\n", 0, end - 1) + 1
-        if start < first.stop:
+def _first_row(text: Document, head: list[Line]) -> int:
+    """Where the rows are under way: at a run of three, since a title may hold a date or a number too."""
+    data = [_is_data(line.cells) for line in head]
+    if not any(data):
+        raise InputError(
+            f"{text.name}, line {text.head[-1].number}: no rows of data were found by here. The file is cut short, or is "
+            "neither a weather format nor a table with a heading for each column and a time for each row."
+        )
+    usual = Counter(len(line.cells) for line in compress(head, data)).most_common(1)[0][0]
+    runs = (
+        index for index, line in enumerate(head) if all(data[index : index + 3]) and len(line.cells) == usual
+    )
+    return next(runs, data.index(True))
+
+
+def _header(text: Document, head: list[Line], first: int) -> tuple[int, list[str], int]:
+    """The place of the headings in `head`, the units below them, and the place of the header's last line.
+
+    The header ends with the nearest line of words above the rows. A damaged row below it stays a row.
+    """
+    least = max(sum(map(bool, head[first].cells)) / 2, 2)
+    for last in reversed(range(first)):
+        cells = [cell for cell in head[last].cells if cell]
+        wordy = not _is_data(head[last].cells) and sum(map(_is_value, cells)) < len(cells) / 2
+        if wordy and (len(cells) >= least or (last > 0 and _is_units(head[last], head[last - 1]))):
             break
-        cells = [
-            cell
-            for cell in split(text.data[start:end].decode(errors="replace").strip("\n"), text.delimiter)
-            if cell
-        ]
-        if cells:
-            note = not any(map(_is_value, cells)) if wordy_rows else not re.match(r"['-+]?\d", cells[0])
-            if (
-                not note
-                or any(map(looks_like_date, cells[1:2] if len(cells) > 2 else ()))
-                or looks_like_date(cells[0])
-            ):
-                break
-            if to_number(cells[0]) is not None and any(map(_is_value, cells)):
-                break
-            stop = start
-        end = start
-    return stop
+    else:
+        raise InputError(
+            f"{text.name}, line {head[first].number}: the columns have no headings. Add a row of names above them."
+        )
+    names, units = last, []
+    if (
+        names
+        and all(key(cell) in _STATISTICS or not key(cell) for cell in cells)
+        and not _is_units(head[names], head[names - 1])
+    ):
+        names -= 1  # a rule of dashes, or a logger's Avg and Smp
+    if names and _is_units(head[names], head[names - 1]):
+        names, units = names - 1, head[names].cells
+    return names, units, last
 
 
 def layout(text: Document, below: Line | None = None) -> Layout:
     """The table in a file, or in what lies `below` a line of it."""
     if text.delimiter == " ":
-        text = replace(
-            text,
-            data=re.sub(rb" +(?![ \[(])", b"\t", re.sub(rb"(?m)^ +| +$", b"", text.data)),
-            delimiter="\t",
-        )
+        tabbed = re.sub(rb" +(?![ \[(])", b"\t", re.sub(rb"(?m)^ +| +$", b"", text.data))
+        text = replace(text, data=tabbed, delimiter="\t")
     head = [line for line in text.head if below is None or line.number > below.number]
-    data = [_is_data(line.cells) for line in head]
-    widths = Counter(len(line.cells) for line, is_data in zip(head, data, strict=True) if is_data)
-    usual = widths.most_common(1)[0][0] if widths else 0
-    # The rows begin with a run of three, or with whatever is left: a title may have a date or number too.
-    runs = [
-        index for index, line in enumerate(head) if all(data[index : index + 3]) and len(line.cells) == usual
-    ]
-    runs = runs or [index for index, is_data in enumerate(data) if is_data]
-    if not runs:
-        raise InputError(
-            f"{text.name}, line {head[-1].number}: no rows of data were found by here. The file is cut short, or is "
-            "neither a weather format nor a table with a heading for each column and a time for each row."
-        )
-    first = runs[0]
-    # A damaged row among the first must not pass for the headings.
-    for index in range(first - 1, max(first - 5, 0), -1):
-        if (
-            data[index]
-            and (index == first - 1 or _is_value(head[index].cells[0]))
-            and _used(head[index - 1].cells) > 1
-        ):
-            if (
-                index == first - 1
-                or sum(map(bool, head[first - 1].cells)) < max(usual - 1, 2)
-                or any(map(_is_value, head[first - 1].cells))
-            ):
-                first = index
-    above = head[:first]
-    while len(above) > 1 and (
-        (sum(map(bool, above[-1].cells)) < 2 <= sum(map(bool, above[-2].cells))
-        and not _is_units(above[-1], above[-2]))
-        or (all(key(cell) in _STATISTICS or not key(cell) for cell in above[-1].cells)
-        and any(map(key, above[-1].cells)))
-        or (re.fullmatch(r"[-=_ ,;\t|]+", above[-1].text)
-        and "--" in above[-1].text)
-    ):
-        above.pop()
-    units = above.pop().cells if len(above) > 1 and _is_units(above[-1], above[-2]) else []
-    if not above or _is_data(above[-1].cells):
-        raise InputError(
-            f"{text.name}, line {head[first].number}: the columns have no headings. Add a row of names above."
-        )
-    names = above.pop()
-    named, widest = _used(names.cells), max(_used(line.cells) for line in head[first : first + 3])
-    width = usual if usual >= named and widest <= len(names.cells) else named
-    cells = names.cells + [""] * width
-    headings = [heading(cells[index], units[index] if index < len(units) else "") for index in range(width)]
-    after = head[first - 1]
-    stop = _end_of_data(text, head[first])
-    again = b"\n" + names.text.encode() + b"\n"
-    if text.data.find(again, after.stop, stop) >= 0:  # files that were joined end to end
+    first = _first_row(text, head)
+    at, units, last = _header(text, head, first)
+    names, after, row = head[at], head[last], head[first]
+    # Empty cells at the end of every row are harmless. Filled ones with no heading may be split decimals.
+    named, filled = _used(names.cells), max(_used(line.cells) for line in head[first : first + 3])
+    width = len(row.cells) if len(row.cells) >= named and filled <= len(names.cells) else named
+    cells, units = names.cells + [""] * width, units + [""] * width
+    headings = [heading(cells[index], units[index]) for index in range(width)]
+    stop = text.end_of_rows(after) if _is_value(next(filter(None, row.cells))) else len(text.data)
+    if text.data.find(b"\n" + names.text.encode() + b"\n", after.stop, stop) >= 0:  # files joined end to end
         body = text.data[after.stop : stop]
-        for line in head[:first]:
+        for line in head[: last + 1]:
             body = body.replace(b"\n" + line.text.encode() + b"\n", b"\n\n")
         text, stop = replace(text, data=text.data[: after.stop] + body), after.stop + len(body)
-    return Layout(text.name, above, names.number, headings, text.grid(after, stop=stop, width=width))
+    return Layout(text.name, head[:at], names.number, headings, text.grid(after, stop=stop, width=width))
 
 
 def within_hour(hour: Integers) -> Integers:
@@ -215,21 +188,20 @@ def _time_of_day(table: Layout) -> tuple[Floats, tuple[int, ...]]:
     grid = table.grid
     if looks_like_clock(grid.row(0)[hour]):
         return _clock_seconds(grid, hour), (hour,)
-    hours = table.numbers(hour)
-    if (wrong := ~((hours >= 0) & (hours <= 24))).any():
-        raise grid.error(wrong.argmax(), "the hour must be a number from 0 to 24.")
-    seconds = (
-        np.rint(hours * HOUR / 60) * 60
-        if minute is None
-        else hours * HOUR + grid.integers(minute, "minute", 0, 60) * 60
-    )
-    if second is not None:
-        seconds += grid.integers(second, "second", 0, 60)
+    seconds = np.zeros(len(grid))
+    for column, most, length in ((hour, 24, HOUR), (minute, 60, 60), (second, 60, 1)):
+        if column is not None:
+            values = table.numbers(column)
+            if (wrong := ~((values >= 0) & (values <= most))).any():
+                raise grid.error(
+                    wrong.argmax(), f"{table.headings[column].text} must be a number from 0 to {most}."
+                )
+            seconds += np.rint(values * 60) * 60 if column == hour else values * length
     return seconds, tuple(column for column in (hour, minute, second) if column is not None)
 
 
 def _clock_seconds(grid: Grid, column: int) -> Floats:
-    return read_times(np.full(len(grid), b"1970-01-01"), grid.texts(column), grid.error, None).seconds
+    return read_clocks(grid.texts(column), grid.error)
 
 
 def from_parts(table: Layout) -> Clock | None:
@@ -293,7 +265,8 @@ def _from_number(table: Layout, column: int) -> Clock:
 
 
 def _from_text(table: Layout, date: int, clock: int | None, options: Options) -> Clock:
-    grid, columns = table.grid, (date,) if clock is None else (date, clock)
+    grid = table.grid
+    columns: tuple[int, ...] = (date,) if clock is None else (date, clock)
     words = " ".join(
         f"{table.headings[column].text} {table.headings[column].unit or ''}" for column in columns
     ).lower()
@@ -308,6 +281,12 @@ def _from_text(table: Layout, date: int, clock: int | None, options: Options) ->
         offsets = np.full(len(grid), zone * HOUR)
     marks = re.search(r"(?<![a-z])(?:(end)|start|begin)", words)
     return Clock(times.seconds, columns, offsets=offsets, stamp=marks and ("end" if marks[1] else "start"))
+
+
+def _has_time_of_day(grid: Grid, column: int) -> bool:
+    """A spreadsheet gives every plain date the time 00:00, which does not count."""
+    cells = (grid.row(row)[column] for row in range(min(len(grid), 100)))
+    return any(":" in cell and not re.search(r"(?<![\d:])0?0:00(:00)?$", cell) for cell in cells)
 
 
 def clock_of(table: Layout, options: Options) -> Clock:
@@ -331,13 +310,15 @@ def clock_of(table: Layout, options: Options) -> Clock:
     if dates:
         # Of an interval's start and its end, the end is the stamp.
         ends = [column for column in dates if re.search(r"(?i)(?<![a-z])end", headings[column].text)]
-        date = (ends or [column for column in dates if ":" in cells[column] and not clocks] or dates)[0]
-        whole = ":" in cells[date] and not (
-            clocks and re.search(r"\b0?0:00(:00)?$", cells[date]) and ":00" in table.grid.row(-1)[date]
-        )
-        return _from_text(table, date, None if whole or not clocks else clocks[0], options)
+        stamped = [column for column in dates if _has_time_of_day(table.grid, column)]
+        date = (ends or stamped or dates)[0]
+        return _from_text(table, date, None if date in stamped or not clocks else clocks[0], options)
     if not named and (parts := from_parts(table)):
         return parts
+    serials = [column for column in timely if re.fullmatch(r"[2-7]\d{4}([.,]0*)?", cells[column])]
+    if clocks and serials:  # a spreadsheet's day number, beside the time of day
+        days = table.grid.integers(serials[0], "date", 1, 100_000) * DAY + _EXCEL_EPOCH
+        return Clock(days + _clock_seconds(table.grid, clocks[0]), (serials[0], clocks[0]))
     if clocks and (not named or named[0] in clocks):
         seconds = _clock_seconds(table.grid, clocks[0])
         return Clock(
@@ -356,6 +337,6 @@ def clock_of(table: Layout, options: Options) -> Clock:
             f"2024-06-21 13:00 or with seconds; the first row begins with {cells[0]!r}.",
             "columns",
         )
-    if to_number(cells[timely[0]], table.grid.decimal or ".") is None:
+    if to_number(cells[timely[0]], table.grid.decimal) is None:
         return _from_text(table, timely[0], None, options)  # which says what is wrong with it
     return _from_number(table, timely[0])

@@ -10,10 +10,11 @@ from helioform.errors import InputError
 from helioform.weather.dates import read_times
 from helioform.weather.formats.document import Document, check_ending
 from helioform.weather.formats.headings import heading, weather_columns
+from helioform.weather.formats.layout import clock_of, layout
 from helioform.weather.options import Options
 from helioform.weather.records import HOUR, Columns, Floats, Integers, Records
 
-_HEADINGS = r"time(\(UTC\))?,.*(G\(h\)|Gb?\(i\)|Gb\(n\))"
+_HEADINGS = r"(?=(.*,)?time[^,]*(,|$)).*(G ?\(h\)|Gb? ?\(i\)|Gb ?\(n\))"
 
 
 def _records(
@@ -71,14 +72,11 @@ def read_pvgis_csv(text: Document, options: Options) -> Records:
         if (line := text.find(f"{start}[^:]*:")) and line.number < names.number:
             cell = re.sub(r"deg.*", "", line.text.partition(":")[2]).strip(' \t,;"').replace(",", ".")
             facts[fact] = text.value(line, cell, fact)
-    legend = re.compile(rb'\n"?[A-Za-z]').search(text.data, max(names.stop, len(text.data) - 4000))
-    grid = text.grid(names, stop=legend.start() if legend else None)
-    seconds = read_times(grid.texts(0), None, grid.error, options.date_order).seconds
-    headings = [heading(cell) for cell in names.cells]
-    columns = weather_columns(
-        headings, lambda index: grid.numbers(index, names.cells[index]), [0], seconds, options, text.name
-    )
-    return _records(text.name, seconds, columns, grid.lines, facts, typical="utc" in names.cells[0].lower())
+    table = layout(text, text.head[text.head.index(names) - 1])
+    clock = clock_of(table, options)
+    columns = weather_columns(table.headings, table.numbers, clock.columns, clock.seconds, options, text.name)
+    typical = "utc" in names.text.lower()  # the heading of a series is plain `time`
+    return _records(text.name, clock.seconds, columns, table.grid.lines, facts, typical)
 
 
 def read_pvgis_json(name: str, text: str, options: Options) -> Records:

@@ -89,6 +89,6 @@ def read_saved_csv(text: Document, options: Options) -> Saved:
             attrs[name] = text.value(table.above[0], attrs[name], name) or 0
     columns = {}
     for index, found in enumerate(table.headings):
-        if (name := found.name.lower()) in VARIABLES:
+        if (name := found.name.lower().replace(" ", "_")) in VARIABLES:
             columns[name] = in_unit(table.numbers(index), found.unit, name, text.name)
     return Saved(np.rint(clock_of(table, options).seconds).astype(np.int64), columns, attrs, table.grid.lines)

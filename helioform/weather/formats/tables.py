@@ -27,14 +27,27 @@ def _sam_header(text: Document) -> tuple[Line, Line] | None:
     """The line that names the site's fields and the line of their values, if headings follow them."""
     for names, values, headings in zip(text.head[:5], text.head[1:], text.head[2:], strict=False):
         keys = set(map(key, names.cells))
-        if all(keys & set(_SAM_SITE[name]) for name in ("latitude", "longitude")):
-            if not any(re.fullmatch(r"[-\d.,]*\d", cell) for cell in headings.cells):
-                return names, values
+        has_site = all(keys & set(_SAM_SITE[name]) for name in ("latitude", "longitude"))
+        if has_site and not any(re.fullmatch(r"[-\d.,]*\d", cell) for cell in headings.cells):
+            return names, values
     return None
 
 
 def is_sam(text: Document) -> bool:
     return _sam_header(text) is not None
+
+
+def _dated(table: Layout, options: Options) -> Clock:
+    """A table's time as dates. Hours or seconds that count through a whole year are those of a typical one."""
+    clock = clock_of(table, options)
+    if clock.dated:
+        return clock
+    if not YEAR - DAY <= np.ptp(clock.seconds) <= YEAR or np.abs(clock.seconds).max() > YEAR + DAY:
+        raise InputError(
+            f"{table.name}, line {table.line}: {table.headings[clock.columns[0]].text} gives no dates, which the sun "
+            "needs. Write stamps like 2024-06-21 13:00, or columns of year, month, day and hour."
+        )
+    return Clock(clock.seconds + seconds_at(TYPICAL_YEAR), clock.columns, typical=True)
 
 
 def _sam_clock(table: Layout, options: Options, satellite: bool) -> tuple[Clock, tuple[str, ...]]:
@@ -43,7 +56,7 @@ def _sam_clock(table: Layout, options: Options, satellite: bool) -> tuple[Clock,
     if clock is None:
         rows = len(table.grid)
         if rows % 8760 or any(re.search("time|date", found.name.lower()) for found in table.headings):
-            return clock_of(table, options), ANY_STAMP
+            return _dated(table, options), ANY_STAMP
         return Clock(seconds_at(TYPICAL_YEAR) + np.arange(rows) * (YEAR / rows), (), typical=True), ("start",)
     hour = table.part("hour")
     assert hour is not None
@@ -124,7 +137,7 @@ def _site_above(lines: list[Line], decimal: str) -> dict[str, Any]:
     return site
 
 
-def zone_fields(seconds: Floats, offsets: Floats | None) -> tuple[Floats, dict[str, Any]]:
+def _in_utc(seconds: Floats, offsets: Floats | None) -> tuple[Floats, dict[str, Any]]:
     """Stamps that name their offsets, as UTC, with the least offset as the site's standard time."""
     if offsets is None:
         return seconds, {}
@@ -136,15 +149,8 @@ def zone_fields(seconds: Floats, offsets: Floats | None) -> tuple[Floats, dict[s
 
 def read_logger(text: Document, options: Options) -> Records:
     table = layout(text)
-    clock = clock_of(table, options)
-    if not clock.dated and not YEAR - DAY <= np.ptp(clock.seconds) <= YEAR:
-        raise InputError(
-            f"{text.name}, line {table.line}: {table.headings[clock.columns[0]].text} gives no dates, which the sun "
-            "needs. Write stamps like 2024-06-21 13:00."
-        )
-    seconds, zone = zone_fields(
-        clock.seconds + (0 if clock.dated else seconds_at(TYPICAL_YEAR)), clock.offsets
-    )
+    clock = _dated(table, options)
+    seconds, zone = _in_utc(clock.seconds, clock.offsets)
     columns = weather_columns(table.headings, table.numbers, clock.columns, seconds, options, text.name)
     return Records(
         "table",
@@ -153,6 +159,6 @@ def read_logger(text: Document, options: Options) -> Records:
         table.grid.lines,
         stamps=(clock.stamp,) if clock.stamp else ANY_STAMP,
         **{**_site_above(table.above, text.decimal), **zone},
-        typical=clock.typical or not clock.dated,
+        typical=clock.typical,
         free_form=True,
     )

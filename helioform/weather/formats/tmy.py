@@ -1,23 +1,25 @@
 """NREL's typical years: TMY3 (Wilcox and Marion, 2008) and TMY2 (Marion and Urban, 1995)."""
 
 import re
+from collections import Counter
 
 import numpy as np
 
 from helioform.errors import InputError
 from helioform.weather.dates import read_times
 from helioform.weather.formats.document import Document, check_ending, midnights
-from helioform.weather.grid import Grid
+from helioform.weather.formats.headings import key
+from helioform.weather.grid import Grid, plain
 from helioform.weather.options import Options
-from helioform.weather.records import HOUR, Records
+from helioform.weather.records import DAY, HOUR, Records
 
 _TMY3_HEADER = r"Date \(MM/DD/YYYY\),Time \(HH:MM\)"
 _TMY3 = {
-    "ghi": "ghi (", "dni": "dni (", "dhi": "dhi (", "temp_air": "dry-bulb (", "temp_dew": "dew-point (",
-    "pressure": "pressure (", "wind_speed": "wspd (",
+    "ghi": "ghi", "dni": "dni", "dhi": "dhi", "temp_air": "drybulb", "temp_dew": "dewpoint",
+    "pressure": "pressure", "wind_speed": "wspd",
 }  # fmt: skip
 _TMY2_HEADER = re.compile(
-    r" *\d{5} +(.*?) +(?:\S\S +)?([-+]?\d+) +([NS]) *(\d+) +(\d+) +([EW]) *(\d+) +(\d+) +(-?\d+) *",
+    r" *\w{3,6} +([^,;\t]*?) +(?:\S\S +)?([-+]?\d+) +([NS]) *(\d+) +(\d+) +([EW]) *(\d+) +(\d+) +(-?\d+) *",
     re.IGNORECASE,
 )
 # First and last column of each field, counted from 1, and its factor to pvlib's unit.
@@ -31,37 +33,33 @@ _TMY2_LENGTH = 142
 
 def is_tmy3(text: Document) -> bool:
     header = text.find(_TMY3_HEADER, 8)
-    return bool(header and header is not text.head[0] and "etr" in header.text.lower())
+    return bool(header and header != text.head[0] and "etr" in header.text.lower())
 
 
 def read_tmy3(text: Document, options: Options) -> Records:
     header = text.find(_TMY3_HEADER)
     assert header
-    station = text.head[text.head.index(header) - 1]
-    cells = station.cells[: max(index for index, cell in enumerate(station.cells) if cell) + 1]
-    if len(cells) < 7:
-        raise InputError(
-            f"{text.name}, line {station.number}: a TMY3 file begins with its station's number, name, state, "
-            "time zone, latitude, longitude and elevation."
-        )
-    zone, latitude, longitude, altitude = (
-        text.value(station, cell, label)
-        for cell, label in zip(cells[-4:], ("time zone", "latitude", "longitude", "elevation"), strict=True)
+    above = text.head[: text.head.index(header)]
+    station = max(above, key=lambda line: sum(bool(re.fullmatch(r"-?[\d.,]+", cell)) for cell in line.cells))
+    zone, latitude, longitude, altitude = text.last_numbers(
+        station, station.cells[3:], ("time zone", "latitude", "longitude", "elevation")
     )
     grid = text.grid(header)
+    places = {key(plain(label).partition("(")[0]): index for index, label in enumerate(header.cells)}
     columns = {
-        name: grid.numbers(index, label)
-        for name, start in _TMY3.items()
-        for index, label in enumerate(header.cells)
-        if label.lower().startswith(start)
+        name: grid.numbers(places[label], header.cells[places[label]])
+        for name, label in _TMY3.items()
+        if label in places
     }
     if "pressure" in columns:
         columns["pressure"] *= 100
-    times = read_times(grid.texts(0), grid.texts(1), grid.error, options.date_order, usual="mdy").seconds
-    times = times.astype(np.int64)
+    clock = read_times(grid.texts(0), grid.texts(1), grid.error, options.date_order, usual="mdy")
+    times = clock.seconds.astype(np.int64)
+    if times[0] % DAY == 0 and times[-1] % DAY == DAY - HOUR:  # hours renumbered 0 to 23, as SAM allows
+        times += HOUR
     found = check_ending(text.name, grid.lines[-1], times[-1])
     return Records(
-        "TMY3", times, columns, grid.lines, name=cells[1].title(), latitude=latitude, longitude=longitude,
+        "TMY3", times, columns, grid.lines, name=station.cells[1].title(), latitude=latitude, longitude=longitude,
         altitude=altitude, utc_offset=zone, warnings=found,
     )  # fmt: skip
 
@@ -74,13 +72,16 @@ def read_tmy2(text: Document, options: Options) -> Records:
     header = text.head[0]
     station = _TMY2_HEADER.fullmatch(header.text[:200].rstrip())
     assert station
-    rows = [row.strip() for row in text.data[header.stop :].split(b"\n")]
+    rows = [row.rstrip() for row in text.data[header.stop :].split(b"\n")]
+    usual = Counter(map(len, filter(None, rows[:2000]))).most_common(1)
+    length = usual[0][0] if usual and abs(usual[0][0] - _TMY2_LENGTH) < 10 else _TMY2_LENGTH
     for number, row in enumerate(rows, header.number + 1):
-        if row and len(row) != _TMY2_LENGTH - 1:
+        if row and len(row) != length:
             raise InputError(
-                f"{text.name}, line {number}: there are {len(row) + 1} characters where a TMY2 row has "
-                f"{_TMY2_LENGTH}. The file is damaged or cut short."
+                f"{text.name}, line {number}: there are {len(row)} characters where a TMY2 row has "
+                f"{length}. The file is damaged or cut short."
             )
+    rows = [row.removeprefix(b" ") for row in rows]  # an editor may have trimmed the empty first column
     # Setting the fields off with tabs makes them a grid like any other.
     matrix = np.array(rows, dtype=f"S{_TMY2_LENGTH}").view(np.uint8).reshape(len(rows), -1)
     matrix[:, -1] = ord("\t")

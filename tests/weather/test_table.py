@@ -1,0 +1,76 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from helioform.errors import HelioformWarning, InputError
+from helioform.text import decode
+from helioform.weather import read_table
+
+
+@pytest.mark.parametrize(
+    "headings",
+    [
+        "time [min],T_in [degC],m_flow [kg/h],cell[3].T",
+        "t (min),T_in (°C),m_flow (kg/h),cell[3].T",
+        "time_min,T_in_degC,m_flow in kg/h,cell[3].T",
+        "TIME,T_in,m_flow,cell[3].T\nmin,deg C,KG/H,",
+        "Test 4\n\ntime,T_in,m_flow,cell[3].T\n[min],[°C],[kg/h],",
+    ],
+)
+def test_units_in_headings_or_in_a_row(headings):
+    table = read_table(f"{headings}\n1,40,120,300\n2,,125,301\n3.5,42,n/a,302\n".encode())
+    assert table.units == {"T_in": "degC", "m_flow": "kg/h", "cell[3].T": None}
+    assert table.frame.index.tolist() == [60, 120, 210]
+    assert table.labelled().columns.tolist() == ["T_in [degC]", "m_flow [kg/h]", "cell[3].T"]
+    np.testing.assert_array_equal(table.frame.values, [[40, 120, 300], [np.nan, 125, 301], [42, np.nan, 302]])
+
+
+def test_separate_days_remarks_and_zones():
+    text = (
+        "stamp;note;pump;T\n20.05.2023 12:00:00,5;start;on;1.040,5\n13.01.2023 12:00:00;;off;3,5\n".encode()
+    )
+    frame = read_table(text).frame
+    assert frame.to_dict("list") == {"pump": [0, 1], "T": [3.5, 1040.5]}
+    assert frame.index.tolist() == [pd.Timestamp("2023-01-13 12:00"), pd.Timestamp("2023-05-20 12:00:00.5")]
+    zoned = read_table(text, timezone="Europe/Vienna").frame.index
+    assert (str(zoned.tz), zoned.hour.tolist()) == ("UTC", [11, 10])
+
+
+def test_times_of_day_are_seconds_and_run_past_midnight():
+    assert read_table(b"Time,T\n23:30,1\n0:30,2\n").frame.index.tolist() == [84600, 88200]
+
+
+def test_a_code_is_told_from_a_value():
+    with pytest.warns(HelioformWarning, match="column T: 1 values such as -9999"):
+        frame = read_table(b"time,T,Q\n0,20,9000\n1,-9999,9999\n2,21,12000\n").frame
+    assert (frame["T"].isna().tolist(), frame.Q[1]) == ([False, True, False], 9999)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("time,T\n0,1\n60,2\n60,3\n", "line 4: 60 s came before on line 3"),
+        ("time,T\n0,1\n60,2,5\n120,3\n", "line 3: there are 3 fields"),
+        ("time,T\n0,1,5\n60,2,5\n120,3,5\n", "line 2: there are 3 fields"),
+        ("time,T\n0,1\n60,2O\n120,3\n", "line 3: '2O' in T is not a number"),
+        ("time,T,G\n0,1 degC,5\n60,2 degC,5\n", "line 2: '1 degC' in T is not a number"),
+        ("time,T\n0,1\n,2\n120,3\n", "line 3: time has no time"),
+        ("time;Q\n0;1,250\n60;1,300\n", "--decimal"),
+        ("time,T,T\n0,1,2\n60,2,3\n", "two columns are called T"),
+        ("T,G\n20,1\n21,2\n", "no column holds the time"),
+        ("0,1\n60,2\n", "no headings"),
+        ("time,T\n2023-02-28 12:00,1\n2023-02-29 12:00,2\n", "line 3: '2023-02-29 12:00' is not a date"),
+        ("time,T\n23-06-01 12:00,1\n23-06-02 12:00,2\n", "--date-order ymd"),
+    ],
+)
+def test_refusals(text, message):
+    with pytest.raises(InputError, match=message):
+        read_table(text.encode())
+
+
+def test_decoding():
+    for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-32", "cp1252", "mac-roman", "cp850"):
+        assert decode("T = '60 °C'\r\nb\rc\n".encode(encoding)) == "T = '60 °C'\nb\nc\n"
+    assert decode("دما".encode("cp1256"), encoding="cp1256") == "دما"
+    with pytest.raises(InputError, match="a.toml, line 2"):
+        decode("a\nb".encode("utf-16")[:-1], "a.toml")
