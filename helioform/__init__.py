@@ -19,6 +19,10 @@ _HOMES = {
     "solvers.simulate": ("simulate",),
     "solvers.steady": ("steady",),
     "solvers.summary": ("summarize",),
+    "studies.compare": ("compare",),
+    "studies.calibrate": ("calibrate",),
+    "studies.optimize": ("optimize",),
+    "studies.sensitivity": ("sensitivity",),
 }  # fmt: skip
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 

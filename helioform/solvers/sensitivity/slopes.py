@@ -1,0 +1,183 @@
+"""A run with its derivatives: from automatic differentiation where that is right, or else from differences."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from helioform.models.language.flat import FlatVariable
+from helioform.solvers import diagnosis
+from helioform.solvers.dae import DAE
+from helioform.solvers.kernel.build import cpu
+from helioform.solvers.kernel.native import kernel_for
+from helioform.solvers.outcome import Outcome
+from helioform.solvers.problem import Problem
+from helioform.solvers.sensitivity.generate import MOST_AT_ONCE, symbols_of
+from helioform.solvers.sensitivity.tangent import Obstacle, tangent_for
+from helioform.solvers.symbolic import Numeric, column, symbolic_work
+
+AUTOMATIC, DIFFERENCES = "automatic differentiation", "central differences"
+
+Values = Mapping[str, np.ndarray]
+Side = tuple[Values, Values, float]  # below, above, and the width between
+
+_NUDGE = 1e-6  # relative change of the outputs along their tangent
+_STEP = 2e-3  # of a value's usual size: large against the error of locating events
+_STEP_RTOL = 1e-7
+_LARGEST_CHANGE = 0.05  # of an output, beyond which a step from zero is too long to be linear
+_LANES = {"x86_64_v4": 8, "x86_64_v3": 4}
+_REASONS = {
+    Obstacle.EVENT: "events act during the run",
+    Obstacle.JUMP: "an equation jumps when a state crosses a threshold",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Slopes:
+    """The outputs in each interval, and a little to either side of them along each of `count` names."""
+
+    values: Values
+    side: Callable[[int], Side]
+    count: int
+
+    def of(self, function: Callable[[Values], Any]) -> np.ndarray:
+        """The derivatives of any number or array made from the outputs. The last axis is that of the names."""
+        pairs = map(self.side, range(self.count))
+        return np.stack([(function(above) - function(below)) / width for below, above, width in pairs], -1)
+
+
+def usual_size(variable: FlatVariable, value: float) -> float:
+    """The scale of a change in a value. Temperatures and angles have no natural zero."""
+    if variable.is_temperature:
+        return 50.0
+    return 1.0 if variable.unit == "rad" else abs(value) or variable.nominal or 1.0
+
+
+class Differentiator:
+    """Differentiates `outputs` by the parameters and constant inputs in `names`.
+
+    Each derivative is that of setting this one value: the defaults that follow from it move with it.
+    Once a run shows that automatic derivatives would be wrong, it keeps to differences, and `reason` says why.
+    """
+
+    def __init__(self, dae: DAE, outputs: Sequence[str], names: Sequence[str], rtol: float) -> None:
+        self.dae, self.outputs, self.names, self.rtol = dae, tuple(outputs), tuple(names), rtol
+        self.reason = ""
+        self._places = [[v.name for v in (*dae.parameters, *dae.inputs)].index(name) for name in names]
+        with symbolic_work:
+            theta, values = symbols_of(dae, names), dae.value_of(self.names)
+            self._values = Numeric(dae.function(values))
+            self._following = Numeric(dae.function(ca.vec(ca.jacobian(values, theta))))
+            if ca.depends_on(column([dae.clock, dae.next_tick]), theta):
+                self.reason = "a value sets the time of an event"
+            elif dae.discretes and ca.depends_on(dae.start[dae.w.numel() :], theta):
+                self.reason = "a value sets the start of a discrete state"
+
+    @property
+    def method(self) -> str:
+        return f"{DIFFERENCES}, because {self.reason}" if self.reason else AUTOMATIC
+
+    def run(self, problem: Problem, moment: diagnosis.Moment = diagnosis.in_seconds) -> Outcome:
+        """A plain run, which raises `SimulationError` if it fails."""
+        rtol = min(self.rtol, _STEP_RTOL) if self.reason else self.rtol
+        return self._checked(kernel_for(self.dae, self.outputs).run([problem], rtol)[0], moment)
+
+    def __call__(self, problem: Problem, moment: diagnosis.Moment = diagnosis.in_seconds) -> Slopes:
+        if not self.reason and self.dae.flat.whens and self.run(problem, moment).effort["events"]:
+            self.reason = _REASONS[Obstacle.EVENT]  # known without building the other kernel
+        slopes = None if self.reason else self._automatic(problem, moment)
+        return slopes or self._differences(problem, moment)
+
+    def _checked(self, outcome: Outcome, moment: diagnosis.Moment) -> Outcome:
+        if outcome.failure:
+            with symbolic_work:
+                raise diagnosis.explain(self.dae, outcome, moment)
+        return outcome
+
+    def _automatic(self, problem: Problem, moment: diagnosis.Moment) -> Slopes | None:
+        here = self.values_in(problem)
+        pinned = self._moved(problem, here)
+        tangents: list[np.ndarray] = []
+        for first in range(0, len(self.names), MOST_AT_ONCE):
+            kernel = tangent_for(self.dae, self.outputs, self.names[first : first + MOST_AT_ONCE])
+            obstacle, values, slopes = kernel.run(pinned, self.rtol)
+            if obstacle == Obstacle.RUN_FAILED:
+                self.run(problem, moment)
+            if obstacle or not math.isfinite(slopes.sum()):
+                self.reason = _REASONS.get(obstacle, "an equation has no finite slope at some instant")
+                return None
+            tangents += list(np.moveaxis(slopes, -1, 0))
+        sizes = np.abs(values).max(1)
+
+        def side(k: int) -> Side:
+            name = self.names[k]
+            follows = self._at(self._following, self._moved(problem, {name: here[name]})).reshape(
+                len(here), -1
+            )[k]
+            change = sum(follows[j] * tangents[j] for j in np.flatnonzero(follows))
+            step = _NUDGE / ((np.abs(change).max(1) / np.where(sizes > 0, sizes, 1.0)).max() or 1.0)
+            return self._named(values - step * change), self._named(values + step * change), 2 * step
+
+        return Slopes(self._named(values), side, len(here))
+
+    def _named(self, values: np.ndarray) -> Values:
+        return dict(zip(self.outputs, values, strict=True))
+
+    def _differences(self, problem: Problem, moment: diagnosis.Moment) -> Slopes:
+        centre = self.run(problem, moment).values
+        here = self.values_in(problem)
+        steps = {name: _STEP * usual_size(self.dae.flat.variables[name], here[name]) for name in here}
+        sides: dict[str, Side] = {}
+        for _ in range(6):
+            ends = [(name, self._within(name, here[name] + s)) for name, h in steps.items() for s in (-h, h)]
+            lanes = _LANES.get(cpu(), 2) if len(self.names) > 1 else 1
+            outcomes = kernel_for(self.dae, self.outputs, lanes).run(
+                [self._moved(problem, {name: value}) for name, value in ends], min(self.rtol, _STEP_RTOL)
+            )
+            for k, name in enumerate(steps):
+                pair = [(outcomes[i], ends[i][1]) for i in (2 * k, 2 * k + 1)]
+                if all(outcome.failure for outcome, _ in pair):
+                    self._checked(pair[0][0], moment)
+                # Beside a limit of the model, the side that runs is enough.
+                (below, low), (above, high) = (
+                    (centre, here[name]) if outcome.failure else (outcome.values, value)
+                    for outcome, value in pair
+                )
+                sides[name] = below, above, (high - low) or math.nan
+            steps = {n: h / 100 for n, h in steps.items() if here[n] == 0 and _is_far(*sides[n][:2])}
+            if not steps:
+                break
+        return Slopes(centre, lambda k: sides[self.names[k]], len(here))
+
+    def _within(self, name: str, value: float) -> float:
+        variable = self.dae.flat.variables[name]
+        least, most = variable.min, variable.max
+        return min(max(value, -math.inf if least is None else least), math.inf if most is None else most)
+
+    def values_in(self, problem: Problem) -> dict[str, float]:
+        """The value of each name, whether it is set or follows its default."""
+        return dict(zip(self.names, self._at(self._values, problem).tolist(), strict=True))
+
+    @staticmethod
+    def _at(function: Numeric, problem: Problem) -> np.ndarray:
+        return function(0.0, 0.0, 0.0, [series[0] for series in problem.inputs], problem.parameters)
+
+    def _moved(self, problem: Problem, values: Mapping[str, float]) -> Problem:
+        parameters, inputs = problem.parameters.copy(), list(problem.inputs)
+        for name, value in values.items():
+            place = self._places[self.names.index(name)]
+            if place < len(parameters):
+                parameters[place] = value
+            else:
+                inputs[place - len(parameters)] = np.array([value])
+        return replace(problem, parameters=parameters, inputs=tuple(inputs))
+
+
+def _is_far(below: Values, above: Values) -> bool:
+    return any(
+        np.abs(above[name] - below[name]).mean() > _LARGEST_CHANGE * np.abs(below[name]).mean() > 0
+        for name in below
+    )

@@ -1,0 +1,107 @@
+"""Which measured columns drive the model, and which it is compared with."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from helioform.errors import InputError, suggest
+from helioform.models.catalog import Case
+from helioform.solvers.compiler import compile_model
+from helioform.solvers.dae import DAE
+from helioform.solvers.problem import parameter_vector
+from helioform.solvers.timeline import Series
+from helioform.studies.measurements import Measurements, in_si, mass_flow, sun_at
+
+_MOST_CLIPPED = 0.25  # of the rows: more readings far below zero than this are not a sensor's noise
+
+
+@dataclass(frozen=True, eq=False)
+class Signals:
+    settings: dict[str, Any]  # with the measured inputs, in SI
+    targets: dict[str, np.ndarray]  # in SI, for each row of the table
+    notes: list[str]
+
+
+def sort_signals(case: Case, given: dict[str, Any], table: Measurements, site: Any) -> Signals:
+    """A column with an input's name drives it, unless that is set. One with an output's name is compared."""
+    settings, notes = dict(given), []
+    if (
+        "G_beam" in {*table.series, *settings}
+        and "mounting" not in settings
+        and hasattr(case.kind, "mounting")
+    ):
+        settings["mounting"] = "given"
+    dae = compile_model(case.kind, settings)
+    flat = dae.flat
+    inputs = {name for v in dae.inputs for name in (v.name, v.weather) if name}
+    inputs |= {name for name, variable in flat.absent.items() if variable.kind == "input"}
+    compared = {name for name, v in flat.variables.items() if v.kind in ("output", "variable", "discrete")}
+    for name in table.mapped:
+        if name in inputs and name in settings:
+            raise InputError(f"{name} is both set and read from a column. Keep one.", name)
+        if name not in inputs | compared:
+            hint = suggest(name, [*sorted(inputs), *dae.outputs, *sorted(compared)])
+            raise InputError(f"{flat.name} has no input or output {name}. {hint}", "columns")
+    settings |= {name: series for name, series in table.series.items() if name in inputs - settings.keys()}
+    dae = compile_model(case.kind, settings)
+    if site is not None:
+        settings = _sun(dae, settings, table, site) | settings
+    settings |= _in_si(dae, settings, notes)
+
+    targets = {}
+    for name, series in table.series.items():
+        if name in compared - inputs:
+            variable = flat.variables[name]
+            if variable.ratio:
+                notes.append(f"{name} is a ratio, and is left out: compare {variable.ratio[0]} instead.")
+            else:
+                targets[name] = in_si(series, variable.unit, difference=not variable.is_temperature)
+    if not targets:
+        raise InputError(
+            f"No column of {table.name} is an output of {flat.name} ({', '.join(dae.outputs[:8])}). Name one, "
+            f"as in --column {(dae.outputs or ['T'])[0]}=HEADING or columns=. "
+            f"It has {', '.join(list(table.series)[:20])}.",
+            "columns",
+        )
+    return Signals(settings, targets, notes)
+
+
+def _sun(dae: DAE, settings: dict[str, Any], table: Measurements, site: Any) -> dict[str, Any]:
+    """The site and the sun, and with mounting=given the sun's angles to a fixed aperture."""
+    from helioform.models import optics
+
+    latitude, longitude, sun = sun_at(table.index, site)
+    place = {"latitude": float(np.radians(latitude)), "longitude": float(np.radians(longitude))}
+    zenith, azimuth = np.radians(sun["solar_zenith"]), np.radians(sun["solar_azimuth"])
+    columns = {"sun_zenith": zenith, "sun_azimuth": azimuth, "dni_extra": sun["dni_extra"]}
+    known = {name for v in (*dae.parameters, *dae.inputs) for name in (v.name, v.weather)}
+    if {"incidence", "tilt", "azimuth"} <= known and "incidence" not in settings:
+        if "tilt" not in settings:
+            raise InputError("To find the sun's incidence on the aperture, set its tilt.", "tilt")
+        values = parameter_vector(dae, settings, place)[1]
+        direction = optics.sun_on_plane(zenith, azimuth, values["tilt"], values["azimuth"])
+        columns |= {"incidence": direction.incidence(), "incidence_transverse": direction.transverse()}
+    series = {name: Series(name, np.asarray(column), table.index, None) for name, column in columns.items()}
+    return {name: value for name, value in {**place, **series}.items() if name in known}
+
+
+def _in_si(dae: DAE, settings: dict[str, Any], notes: list[str]) -> dict[str, Series]:
+    variables = {name: v for v in dae.inputs for name in (v.weather, v.name) if name}
+    found: dict[str, Series] = {}
+    for name in sorted(settings, key=lambda name: name == "m_flow"):  # after T_in, which its density needs
+        series, variable = settings[name], variables.get(name)
+        if not isinstance(series, Series) or variable is None:
+            continue
+        if name == "m_flow" and variable.unit == "kg/s":
+            inlet, fluid = found.get("T_in"), dae.flat.choices.get("fluid")
+            is_aligned = inlet is not None and len(inlet.values) == len(series.values)
+            values = mass_flow(series, inlet.values if inlet and is_aligned else None, fluid and fluid.value)
+        else:
+            values = in_si(series, variable.unit, difference=not variable.is_temperature)
+        far = np.count_nonzero(values < -variable.undershoot) if variable.min == 0 else 0
+        if 0 < far <= _MOST_CLIPPED * len(values):
+            notes.append(f"{name} is well below zero in {far} rows, and is taken as zero there.")
+            values = np.maximum(values, 0.0)
+        found[name] = replace(series, values=values, unit=None if variable.unit else series.unit)
+    return found

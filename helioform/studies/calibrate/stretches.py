@@ -1,0 +1,155 @@
+"""Measurements with gaps, as stretches of time that are each simulated from a fresh start."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from helioform.errors import InputError
+from helioform.solvers.timeline import Series, Timeline, _edges_of, _merged
+from helioform.studies.measurements import lengths_of
+
+if TYPE_CHECKING:
+    from helioform.weather import Drive
+
+_DAY = 86400.0  # s
+_LONGEST_BRIDGE = 900.0  # s: a gap in the inputs is bridged up to this, or up to five usual steps
+_WARM_UP = 1800.0  # s
+_ROUNDING = 1e-5  # s
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    timeline: Timeline
+    rows: np.ndarray  # of the table
+    first: np.ndarray  # the edge at which each row's interval begins
+    last: np.ndarray
+
+    def sample(self, values: np.ndarray, is_mean: bool) -> np.ndarray:
+        """From a value for each of the run's intervals to one for each measured row."""
+        if not is_mean:
+            return values[self.last - 1]
+        edges = self.timeline.edges
+        sums = np.append(0.0, np.cumsum(values * np.diff(edges)))
+        return (sums[self.last] - sums[self.first]) / (edges[self.last] - edges[self.first])
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """The rows of the table on the model's clock, and the inputs without their gaps."""
+
+    settings: dict[str, Any]
+    ends: np.ndarray
+    lengths: np.ndarray
+    days: np.ndarray  # of each row: a date, or without dates the number of the day
+    usable: np.ndarray  # whether the model's inputs are known in each row, and it has warmed up
+    spans: list[tuple[float, float]]
+    blank: Timeline
+
+    def stretches(self, wanted: np.ndarray) -> list[Stretch]:
+        """The runs that reach the wanted rows."""
+        found = []
+        for begin, end in self.spans:
+            rows = np.flatnonzero(wanted & self.usable & (self.ends > begin) & (self.ends <= end + _ROUNDING))
+            if not rows.size:
+                continue
+            ends = self.ends[rows]
+            begins = np.maximum(ends - self.lengths[rows], begin)
+            axes = [*(self.blank.series_edges or {}).values(), ends, begins]
+            axes += [self.blank.weather.edges] if self.blank.weather else []
+            edges = _merged([np.array([begin, ends[-1]]), *axes], begin, ends[-1])
+            first, last = (np.searchsorted(edges, instants - _ROUNDING) for instants in (begins, ends))
+            found.append(Stretch(replace(self.blank, edges=edges, row_edges=edges), rows, first, last))
+        return found
+
+
+def schedule(
+    index: pd.Index, settings: Mapping[str, Any], weather: "Drive | None", warm_up: float | None
+) -> Schedule:
+    """`warm_up` is left out after each start. By default it is half an hour, after each start but the first."""
+    series = {name: _timed(given, index) for name, given in settings.items() if isinstance(given, Series)}
+    _check_clocks(index, series, weather is not None)
+    epoch = None
+    if weather:
+        epoch = (weather.stamps[0] - np.timedelta64(round(weather.edges[1] * 1e6), "us")).astype("M8[us]")
+    zone = getattr(index, "tz", None)
+    edges, epoch, note = _edges_of(Series("the measurements", np.empty(0), index, None), epoch, weather)
+    ends, notes = edges[1:], [note] * bool(note)
+    lengths = lengths_of(ends)
+
+    covers = [[(weather.edges[0], weather.edges[-1])]] if weather else []
+    series_edges, usable = {}, np.ones(len(ends), bool)
+    for name, given in series.items():
+        assert given.index is not None
+        if zone and getattr(given.index, "tz", None):
+            given = replace(given, index=given.index.tz_convert(zone))  # type: ignore[attr-defined]
+        assert given.index is not None
+        stamps = _edges_of(given, epoch, weather)[0][1:]
+        known, held = np.isfinite(given.values), lengths_of(stamps)
+        if not known.any():
+            raise InputError(f"{name} has no values.", name)
+        usable &= known[np.searchsorted(stamps, ends - _ROUNDING).clip(max=len(stamps) - 1)]
+        covers.append(_covered(stamps[known], held[known]))
+        series_edges[name] = np.append(covers[-1][0][0], stamps[known])
+        series[name] = replace(given, values=given.values[known], index=given.index[known])
+    if not covers:  # constant inputs, from the first row or from time zero
+        covers = [[(edges[0] if epoch is not None else min(0.0, ends[0]), ends[-1])]]
+    spans = _common(covers)
+
+    inside = np.zeros(len(ends), bool)
+    for k, (begin, end) in enumerate(spans):
+        wait = warm_up if warm_up is not None else min(_WARM_UP, (end - begin) / 4) if k else 0.0
+        inside |= (ends > begin + wait + _ROUNDING) & (ends <= end + _ROUNDING)
+    if not inside.any():
+        raise InputError(
+            "No measured row lies within the time that the weather and the inputs cover, after the warm-up.",
+            "measured",
+        )
+    if isinstance(index, pd.DatetimeIndex):
+        days = (index - pd.to_timedelta(lengths / 2, "s")).tz_localize(None).to_numpy().astype("M8[D]")
+    else:
+        days = np.floor((ends - lengths / 2).clip(min=min(0.0, ends[0])) / _DAY).astype(int) + 1
+    blank = Timeline(np.empty(0), np.empty(0), epoch, weather, series_edges, tuple(notes))
+    return Schedule({**settings, **series}, ends, lengths, days.astype(str), usable & inside, spans, blank)
+
+
+def _timed(series: Series, index: pd.Index) -> Series:
+    if series.index is not None:
+        return series
+    if len(series.values) != len(index):
+        raise InputError(
+            f"{series.name} has {len(series.values)} values, but there are {len(index)} measured rows.",
+            series.name,
+        )
+    return replace(series, index=index)
+
+
+def _check_clocks(index: pd.Index, series: Mapping[str, Series], has_weather: bool) -> None:
+    def clock(stamps: Any) -> str:
+        if not isinstance(stamps, pd.DatetimeIndex):
+            return "seconds"
+        return "dates with a time zone" if stamps.tz else "dates with no time zone"
+
+    for name, given in series.items():
+        if clock(given.index) != clock(index) and not has_weather:
+            raise InputError(
+                f"The measurements are indexed by {clock(index)}, and {name} by {clock(given.index)}. Use one kind.",
+                name,
+            )
+
+
+def _covered(ends: np.ndarray, lengths: np.ndarray) -> list[tuple[float, float]]:
+    """The spans between long gaps. Over a short one, the next row's value holds."""
+    breaks = np.flatnonzero(np.diff(ends) > np.maximum(_LONGEST_BRIDGE, 5 * lengths[1:])) + 1
+    firsts, lasts = np.append(0, breaks), np.append(breaks - 1, len(ends) - 1)
+    return list(zip((ends[firsts] - lengths[firsts]).tolist(), ends[lasts].tolist(), strict=True))
+
+
+def _common(covers: list[list[tuple[float, float]]]) -> list[tuple[float, float]]:
+    spans = covers[0]
+    for other in covers[1:]:
+        if other != spans:
+            spans = [(max(a, c), min(b, d)) for a, b in spans for c, d in other if max(a, c) < min(b, d)]
+    return spans

@@ -1,0 +1,158 @@
+"""A logger's table under a model's names: columns and formulas, a row filter, and the sun at each row."""
+
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from helioform.errors import InputError, suggest
+from helioform.solvers.timeline import Series, read_inputs
+from helioform.studies.formulas import Formula
+from helioform.units import ZERO_CELSIUS, convert, parse_unit
+
+_WITH_UNIT = re.compile(r"\s*(.*?)\s*\[([^\[\]]*)\]\s*")
+_COLDEST = 150.0  # K: a reading below this is in degrees Celsius or Fahrenheit
+_GAP_ROWS = 5  # usual steps without a row, beyond which there is a gap
+
+
+@dataclass(frozen=True, eq=False)
+class Measurements:
+    """`series` holds every column under its own name, and under the names that `columns` gave."""
+
+    name: str
+    index: pd.Index
+    series: dict[str, Series]
+    mapped: tuple[str, ...]
+    selected: np.ndarray  # by the filter
+
+
+def read_measurements(
+    source: Any, columns: Mapping[str, str] | None = None, where: str | None = None
+) -> Measurements:
+    """From a file, a DataFrame, a Dataset or a mapping of Series. A formula sees the numbers as they stand."""
+    name = os.path.basename(source) if isinstance(source, str | os.PathLike) else "measured"
+    if isinstance(source, pd.Series) and source.name is not None:
+        source = source.to_frame()
+    if not isinstance(source, str | os.PathLike | Mapping | pd.DataFrame):
+        raise InputError("measured must be a DataFrame or a table file.", "measured")
+    if isinstance(source, pd.DataFrame):
+        name = source.attrs.get("name", name)
+        if isinstance(source.index, pd.RangeIndex) and "time" in source:
+            source = source.set_index("time")
+        source = source.infer_objects().select_dtypes(["number", "bool"]).sort_index(kind="stable")
+    own = {key: item for key, item in read_inputs(source).items() if isinstance(item, Series)}
+    index = next((item.index for item in own.values()), None)
+    if index is None or any(item.index is None or not item.index.equals(index) for item in own.values()):
+        raise InputError(f"{name} needs columns of numbers that share one index of times.", "measured")
+    if len(index) < 2:
+        raise InputError(f"{name} has fewer than two rows.", "measured")
+    if columns is not None and not isinstance(columns, Mapping):
+        raise InputError('columns must map names to headings, as in {"T_out": "te_out"}.', "columns")
+    mapped = {str(key): _column(str(key), text, own, name, index) for key, text in (columns or {}).items()}
+    selected = np.ones(len(index), bool)
+    if where:
+        truth, known = _evaluate(Formula(where, "where"), mapped | own, name, "where")
+        selected &= known & (truth != 0)
+        if not selected.any():
+            raise InputError(f"No row of {name} passes the filter {where!r}.", "where")
+    return Measurements(name, index, own | mapped, tuple(mapped), selected)
+
+
+def _column(target: str, text: str, own: Mapping[str, Series], table: str, index: pd.Index) -> Series:
+    match = _WITH_UNIT.fullmatch(text) if isinstance(text, str) and text not in own else None
+    text, unit = match.groups() if match else (text, None)
+    if isinstance(text, str) and text.strip() in own:
+        found = own[text.strip()]
+        return Series(target, found.values, index, unit or found.unit)
+    try:
+        formula = Formula(text, f"the column for {target}")
+    except InputError:
+        if isinstance(text, str) and re.fullmatch(r"[\w ]+", text):
+            raise InputError(f"{table} has no column {text}. {suggest(text, own)}", "columns") from None
+        raise
+    values, _ = _evaluate(formula, own, table, "columns")
+    return Series(target, np.broadcast_to(values, len(index)).astype(float), index, unit)
+
+
+def _evaluate(formula: Formula, columns: Mapping[str, Series], table: str, field: str) -> tuple[Any, Any]:
+    """The formula in each row, and whether all that it reads is there."""
+    for _, name in formula.references:
+        if name not in columns:
+            raise InputError(f"{table} has no column {name}. {suggest(name, columns)}", field)
+    values = {reference: columns[reference[1]].values for reference in formula.references}
+    return formula(values), np.isfinite(sum(values.values(), 0.0))
+
+
+def in_si(series: Series, unit: str | None, *, difference: bool = False) -> np.ndarray:
+    """The values in `unit`, with NaN for gaps. Temperatures that cannot be kelvins are refused."""
+    values = np.where(np.isfinite(series.values), series.values, np.nan)
+    if series.unit and unit:
+        try:
+            values = convert(values, series.unit, unit, difference=difference)
+        except InputError as error:
+            raise InputError(f"{series.name}: {error}", series.name) from None
+    known = values[np.isfinite(values)]
+    if unit == "K" and not difference and known.size and np.median(known) < _COLDEST:
+        raise InputError(
+            f"{series.name} is about {np.median(known):.3g} K. If that is in degrees Celsius, add [degC] to its "
+            "heading or to its entry in columns.",
+            series.name,
+        )
+    return values
+
+
+def mass_flow(flow: Series, inlet: np.ndarray | float | None, fluid: Any) -> np.ndarray:
+    """kg/s, from a flow by mass, or by volume at the inlet's temperature."""
+    if not flow.unit or parse_unit(flow.unit).dimension != parse_unit("m3/s").dimension:
+        return in_si(flow, "kg/s")
+    if not hasattr(fluid, "density"):
+        raise InputError(
+            f"{flow.name} is a flow by volume, and the model names no fluid. Give kg/s.", flow.name
+        )
+    return in_si(flow, "m3/s") * fluid.density(ZERO_CELSIUS + 20 if inlet is None else inlet)
+
+
+def seconds_in(index: pd.Index) -> np.ndarray:
+    """From the first row."""
+    if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
+        return (index - index[0]).total_seconds().to_numpy()
+    try:
+        return np.asarray(index, float) - float(index[0])
+    except (TypeError, ValueError):
+        raise InputError(
+            f"The index holds {index[0]!r:.40}, not times. Give dates (pandas.to_datetime) or seconds.",
+            "measured",
+        ) from None
+
+
+def lengths_of(ends: np.ndarray) -> np.ndarray:
+    """The length of each row's interval. The first, and one after a gap, is as long as usual."""
+    steps = np.diff(ends)
+    usual = float(np.median(steps))
+    return np.concatenate([[min(steps[0], usual)], np.where(steps > _GAP_ROWS * usual, usual, steps)])
+
+
+def sun_at(index: pd.Index, site: Any) -> tuple[float, float, dict[str, np.ndarray]]:
+    """The site's latitude and longitude, and the sun in the middle of each row, all in degrees."""
+    from helioform.weather import sun_position
+    from helioform.weather.places import place_of
+
+    try:
+        text = site if isinstance(site, str) else ",".join(map(str, site))
+        place = place_of("site", text)
+    except (InputError, TypeError):
+        raise InputError(
+            f"site cannot be {site!r:.60}. Give degrees north and east, as in 47.05,15.44.", "site"
+        ) from None
+    if getattr(index, "tz", None) is None:
+        raise InputError(
+            "To place the sun, the stamps need dates and a time zone. Give --timezone, or in Python localize the "
+            "index.",
+            "site",
+        )
+    middles = index - pd.to_timedelta(lengths_of(seconds_in(index)) / 2, "s")
+    return place.latitude, place.longitude, sun_position(middles, place.latitude, place.longitude)
