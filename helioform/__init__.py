@@ -19,6 +19,7 @@ _HOMES = {
     "solvers.simulate": ("simulate",),
     "solvers.steady": ("steady",),
     "solvers.summary": ("summarize",),
+    "fmu.export": ("export",),
     "studies.compare": ("compare",),
     "studies.calibrate": ("calibrate",),
     "studies.optimize": ("optimize",),

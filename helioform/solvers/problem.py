@@ -1,6 +1,7 @@
 """A compiled model with numbers: checked parameters, a time axis, and a column for each input."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -10,11 +11,13 @@ import numpy as np
 from helioform.errors import InputError
 from helioform.models.language import Expr
 from helioform.models.language.flat import FlatVariable
-from helioform.models.language.values import bounds_error, checked, from_unit, out_of_bounds
+from helioform.models.language.values import bounds_error, checked, from_unit, out_of_bounds, to_si
 from helioform.solvers.dae import DAE
 from helioform.solvers.timeline import Series, Timeline
+from helioform.units import split_quantity
 
 _COLD = 100.0  # K: colder than any collector or its surroundings
+_LATITUDE = re.compile(r"\s*latitude\s*(?:([-+])\s*(.+))?", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +83,8 @@ def parameter_vector(
             )
         if given is None:
             given = site.get(variable.weather or "")
+        elif (offset := follows_latitude(variable, given)) is not None:
+            given = max(abs(_latitude(dae, settings, site, variable.name)) + offset, 0.0)
         numbers.append(_default(variable) if given is None else checked(variable, given))
     p = np.array(numbers, float)
     variables = dae.flat.of_kind("parameter")
@@ -89,6 +94,27 @@ def parameter_vector(
         if variable.literal is None and (not math.isfinite(value) or out_of_bounds(variable, value)):
             raise bounds_error(variable, value, f" as it follows from {variable.value}")
     return p, values
+
+
+def follows_latitude(variable: FlatVariable, given: Any) -> float | None:
+    """For an angle given as `latitude` or like `latitude+15deg`, what it adds to the latitude, north or south."""
+    is_angle = variable.kind == "parameter" and variable.unit == "rad" and not variable.weather
+    match = _LATITUDE.fullmatch(given) if is_angle and isinstance(given, str) else None
+    if not match or not match[1]:
+        return 0.0 if match else None
+    if split_quantity(match[2])[1] == "":
+        raise InputError(f"{variable.name}={given} needs its unit: write {given}deg.", variable.name)
+    return to_si(variable, match[1] + match[2])
+
+
+def _latitude(dae: DAE, settings: Mapping[str, Any], site: Mapping[str, float], follower: str) -> float:
+    for variable in dae.parameters:
+        if variable.weather == "latitude":
+            given = _setting(variable, settings)
+            return site.get("latitude", _default(variable)) if given is None else checked(variable, given)
+    if "latitude" not in site:
+        raise InputError(f"{follower} cannot follow the latitude without weather. Give an angle.", follower)
+    return site["latitude"]
 
 
 def _setting(variable: FlatVariable, settings: Mapping[str, Any]) -> Any:

@@ -1,7 +1,7 @@
 """The shell of every report: one HTML file that opens offline, in which users' text stays text.
 
-A report is a template in `templates/` that extends `page.html` and fills its block `body`. A click on a heading
-sorts a `<table class="sortable">`, by a cell's `data-value` where it has one.
+A report is a template in `templates/` that extends `page.html` and fills its block `body`. A click on a
+heading sorts a `<table class="sortable">`, by a cell's `data-value` where it has one.
 """
 
 import base64

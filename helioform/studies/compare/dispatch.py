@@ -1,0 +1,257 @@
+"""Running a study: its unfinished cases go out in parcels, a few at a time, and their answers into the store."""
+
+import math
+import os
+import queue
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from helioform.errors import InputError, SimulationError
+from helioform.solvers.batch import Answer, Visit
+from helioform.solvers.batch_pools import Cluster, Pool, Processes, Threads, WorkersDied, cores
+from helioform.studies.compare.sites import digest_of
+from helioform.studies.compare.store import DONE, Memory, Zarr
+from helioform.studies.compare.study import Study
+
+_WIDEST = 8  # lanes, with AVX-512
+_MOST_CASES = 32  # of one structure in a parcel: the lanes that idle at its end cost less, the more it has
+_MOST_SITES = 16  # in a parcel, which holds their weather
+_MOST_BYTES = 2**26  # of files in a parcel
+_TICK = 0.1  # s
+_WORTH_PROCESSES = 15.0  # s still to run on threads, beside which starting processes is cheap
+_TRIAL = 1.5  # s for which threads are watched
+
+
+class Cancelled(SimulationError):
+    """The caller stopped the study. What had finished is in its store."""
+
+
+def run_study(
+    study: Study,
+    *,
+    store: str | os.PathLike[str] | None = None,
+    client: Any = None,
+    workers: int | None = None,
+    processes: bool | None = None,
+    on_progress: Callable[[int, int], None] | None = None,
+    cancelled: Callable[[], bool] | None = None,
+) -> xr.Dataset:
+    """Run the cases that are not yet done, and return all results. A case that fails is recorded in them.
+
+    Args:
+        store: A Zarr store to write, or to resume. Without one the results are in memory.
+        client: A dask Client, cluster or scheduler's address. Without one, `workers` of this machine's cores work.
+        processes: Whether those are processes. By default threads begin, and hand over if a long job holds them back.
+        on_progress: Told the cases finished, earlier runs' included, and their total.
+        cancelled: Asked ten times a second. Once it is true, `Cancelled` is raised.
+    """
+    if workers is not None and (not isinstance(workers, Integral) or workers < 1):
+        raise InputError(f"workers must be a whole number, at least 1, not {workers!r}.", "workers")
+    if workers is not None and client is not None:
+        raise InputError("workers counts this machine's cores, and does not apply to a cluster.", "workers")
+    with ExitStack() as stack:
+        pool: Pool
+        if client is not None:
+            pool = Cluster(study.job, client)
+        else:
+            workers = workers or cores()
+            pool = Processes(study.job, workers) if processes else Threads(study.job, workers)
+        stack.enter_context(closing(pool))
+        results = Memory(study) if store is None else Zarr(study, Path(store).expanduser())
+        stack.enter_context(closing(results))
+        stack.callback(results.flush)
+        run = _Run(study, results, pool)
+        handover = _Handover(run, stack, workers) if workers and workers > 1 and processes is None else None
+        while True:
+            if on_progress:
+                on_progress(run.finished, study.cases)
+            if run.finished == study.cases:
+                break
+            if cancelled and cancelled():
+                raise Cancelled(f"Stopped after {run.finished:,} of {study.cases:,} cases.")
+            run.send()
+            run.receive()
+            results.flush(if_due=True)
+            if handover:
+                handover.consider()
+    return results.dataset()
+
+
+class _Run:
+    def __init__(self, study: Study, results: Memory | Zarr, pool: Pool) -> None:
+        self.study, self.results, self.pool = study, results, pool
+        self.finished = int((results.status == DONE).sum())
+        self._unsent = study.cases - self.finished
+        self._order = np.argsort(study.structures, kind="stable")
+        self._structures = int(study.structures.max()) + 1
+        self._sites: Iterator[int] = iter(range(len(study.sites)))
+        self._ready: deque[list[Visit]] = deque()  # parcels that go before any new site
+        self._running: dict[Any, tuple[Pool, list[Visit]]] = {}
+        self._digests: dict[int, str] = {}  # of the sources of the sites that are out
+        self._done: queue.SimpleQueue[Any] = queue.SimpleQueue()
+
+    def send(self) -> None:
+        """Keep a parcel waiting behind each that runs, and no more, since each holds weather."""
+        slots = max(self.pool.slots(), 1)
+        while sum(pool is self.pool for pool, _ in self._running.values()) < 2 * slots:
+            visits = self._ready.popleft() if self._ready else self._next_parcel(slots)
+            if not visits:
+                break
+            self._running[self.pool.submit(visits, self._done.put)] = self.pool, visits
+
+    def receive(self) -> None:
+        try:
+            future = self._done.get(timeout=_TICK)
+        except queue.Empty:
+            return
+        pool, visits = self._running.pop(future)
+        try:
+            answers = pool.answers(future)
+        except WorkersDied:
+            self._isolate(visits)
+            return
+        for visit, answer in zip(visits, answers, strict=True):
+            if len(visit.variants):
+                self._keep(answer)
+            else:
+                self._share_out(visit, answer)
+
+    def _size(self, slots: int) -> int:
+        """Cases in a parcel: fewer towards the end, so that all workers finish together."""
+        rounds = math.ceil(self._unsent / self._structures / (2 * slots - 1) / _WIDEST)
+        return (
+            1
+            if self.study.job.lanes == 1 and self._unsent <= 4 * slots
+            else min(rounds * _WIDEST, _MOST_CASES)
+        )
+
+    def _pending(self, site: int) -> np.ndarray:
+        return self._order[self.results.status[site, self._order] != DONE]
+
+    def _next_parcel(self, slots: int) -> list[Visit]:
+        size = self._size(slots) * min(self._structures, _MOST_SITES)
+        visits: list[Visit] = []
+        cases = weight = 0
+        for site in self._sites:
+            variants = self._pending(site)
+            if not len(variants):
+                continue
+            is_shared = len(variants) > size  # then one worker reads it, for several to run
+            visit = self._visit(site, variants[:0] if is_shared else variants)
+            if visit is None:
+                self._unsent -= len(variants)
+                continue
+            if is_shared:
+                return self._after(visits, [visit])
+            visits.append(visit)
+            self._unsent -= len(variants)
+            cases, weight = cases + len(variants), weight + len(getattr(visit.source, "data", b""))
+            if cases >= size or len(visits) >= _MOST_SITES or weight >= _MOST_BYTES:
+                break
+        return visits
+
+    def _after(self, first: list[Visit], second: list[Visit]) -> list[Visit]:
+        if first:
+            self._ready.append(second)
+        return first or second
+
+    def _visit(self, index: int, variants: np.ndarray) -> Visit | None:
+        """None if the site's file cannot be opened, which is recorded."""
+        site = self.study.sites[index]
+        source = site.source
+        if self.results.checks_sources or not self.pool.shares_disk:
+            try:
+                source = site.loaded()
+            except InputError as error:
+                self._keep(Answer.failure(index, self._pending(index), str(error)))
+                return None
+        if self.results.checks_sources:
+            self._digests[index] = digest_of(source)
+        return Visit(index, source, variants, site.options, site.settings)
+
+    def _keep(self, answer: Answer) -> None:
+        if answer.site in self._digests:
+            answer.climate["source_sha256"] = self._digests.pop(answer.site)
+        self.results.put(answer)
+        self.finished += len(answer.variants)
+
+    def _share_out(self, visit: Visit, answer: Answer) -> None:
+        variants = self._pending(visit.site)
+        if answer.weather is None:
+            self._unsent -= len(variants)
+            self._keep(Answer.failure(visit.site, variants, answer.unread))
+            return
+        slots = max(self.pool.slots(), 1)
+        for group in np.split(variants, np.flatnonzero(np.diff(self.study.structures[variants])) + 1):
+            while len(group):
+                size = self._size(slots)
+                part, group = group[:size], group[size:]
+                self._ready.append([replace(visit, source=answer.weather, options={}, variants=part)])
+                self._unsent -= len(part)
+
+    def _isolate(self, visits: list[Visit]) -> None:
+        """Halve a parcel on which workers die, until only the case that kills them is lost."""
+        visit, half = visits[0], len(visits[0].variants) // 2
+        if len(visits) > 1:
+            self._ready.extend([visits[: len(visits) // 2], visits[len(visits) // 2 :]])
+        elif half:
+            self._ready.extend(
+                [replace(visit, variants=part)] for part in (visit.variants[:half], visit.variants[half:])
+            )
+        else:
+            variants = visit.variants if len(visit.variants) else self._pending(visit.site)
+            reason = (
+                "Several workers in turn died while they held this case. They may have too little memory."
+            )
+            self._keep(Answer.failure(visit.site, variants, reason))
+
+
+class _Handover:
+    """Reading and summing hold the GIL. Where that leaves cores idle in a long job, processes take over."""
+
+    def __init__(self, run: _Run, stack: ExitStack, workers: int) -> None:
+        self._run, self._stack, self._workers = run, stack, workers
+        self._first = self._since = run.finished
+        self._clocks: tuple[float, float] | None = None
+        self._starting: Processes | None = None
+        self._is_over = False
+
+    def consider(self) -> None:
+        run, now = self._run, (time.monotonic(), time.process_time())
+        if self._is_over or run.finished == self._first:  # the first parcel may have waited for the compiler
+            return
+        if self._starting:
+            self._take_over(self._starting)
+        elif self._clocks is None:
+            self._clocks, self._since = now, run.finished
+        elif (elapsed := now[0] - self._clocks[0]) > _TRIAL and run.finished > self._since:
+            busy = (now[1] - self._clocks[1]) / elapsed / min(self._workers, cores())
+            left = (run.study.cases - run.finished) * elapsed / (run.finished - self._since)
+            self._clocks = None
+            if left > _WORTH_PROCESSES and busy < 0.8:
+                try:
+                    self._starting = self._stack.enter_context(
+                        closing(Processes(run.study.job, self._workers))
+                    )
+                except (
+                    InputError,
+                    OSError,
+                    RuntimeError,
+                ):  # the model cannot be sent, or no port can be opened
+                    self._is_over = True
+
+    def _take_over(self, processes: Processes) -> None:
+        try:
+            if processes.slots():
+                self._run.pool, self._is_over = processes, True
+        except (SimulationError, OSError):
+            self._is_over = True
