@@ -15,6 +15,7 @@ _HOMES = {
         "Replaceable", "Structural", "Variable", "connect", "der", "expect", "lookup", "require", "time", "unless_implied",
         "when",
     ),
+    "models.cases": ("load_case", "save_case"),
     "weather": ("load_weather",),
     "solvers.simulate": ("simulate",),
     "solvers.steady": ("steady",),

@@ -1,0 +1,91 @@
+"""Shared libraries for each platform, and where each version of FMI keeps them."""
+
+import platform
+import struct
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from importlib import util
+from pathlib import Path
+
+from helioform.errors import InputError, suggest
+from helioform.solvers.kernel.build import FLAGS, BuildError, build
+
+PLATFORMS = {  # by their names in FMI 3: zig's target, and the suffix
+    "x86_64-linux": ("x86_64-linux-gnu.2.17", ".so"),
+    "aarch64-linux": ("aarch64-linux-gnu.2.17", ".so"),
+    "x86_64-windows": ("x86_64-windows-gnu", ".dll"),
+    "x86_64-darwin": ("x86_64-macos.11.0", ".dylib"),
+    "aarch64-darwin": ("aarch64-macos.11.0", ".dylib"),
+}
+# No instruction beyond each CPU family's first, and no fused multiply-add, so that all round alike.
+_PORTABLE = ("-mcpu=baseline", "-ffp-contract=off", "-Wno-missing-field-initializers")
+_OLD_FOLDERS = {"linux": "linux64", "windows": "win64", "darwin": "darwin64"}
+_ALIGNMENT = 14  # of the parts of a universal binary, as a power of two
+
+
+def choose_platforms(wanted: str | Iterable[str] | None) -> tuple[str, ...]:
+    """This machine's platform, all, or those named in a list or a string with commas."""
+    if wanted is None:
+        return (_this_platform(),)
+    if not isinstance(wanted, Iterable):
+        raise InputError(f'platforms must be "all" or names, not {wanted!r:.60}.', "platforms")
+    names = [str(name).strip() for name in (wanted.split(",") if isinstance(wanted, str) else wanted)]
+    for name in names or [""]:
+        if name not in (*PLATFORMS, "all"):
+            raise InputError(
+                f"There is no platform {name!r}. Choose from all, {', '.join(PLATFORMS)}.", "platforms"
+            )
+    return tuple(name for name in PLATFORMS if name in names or "all" in names)
+
+
+def _this_platform() -> str:
+    machine = platform.machine().lower()
+    cpu = {"amd64": "x86_64", "arm64": "aarch64"}.get(machine, machine)
+    name = f"{cpu}-{'windows' if sys.platform == 'win32' else sys.platform}"
+    if name not in PLATFORMS:
+        raise InputError(
+            f"No FMU can be built for {name}. Name the platforms. {suggest('', PLATFORMS)}", "platforms"
+        )
+    return name
+
+
+def standard_headers(version: int) -> dict[str, str]:
+    """FMI's own headers, as FMPy ships them. The standard keeps them out of an FMU's sources."""
+    package = util.find_spec("fmpy")
+    folder = Path(package.origin).with_name("c-code") if package and package.origin else None
+    headers = sorted(folder.glob(f"fmi{version}*.h")) if folder and version > 1 else []
+    if version > 1 and not headers:
+        raise BuildError("The headers of FMI are missing. Install them with `pip install fmpy`.")
+    return {header.name: header.read_text(encoding="utf-8") for header in headers}
+
+
+def binaries(
+    files: Mapping[str, str], identifier: str, version: int, platforms: Sequence[str]
+) -> dict[str, bytes]:
+    """The libraries, by their paths in the FMU."""
+    files = {**files, **standard_headers(version)}
+    folders: dict[tuple[str, str], list[bytes]] = {}
+    for name in platforms:
+        target, suffix = PLATFORMS[name]
+        library = build(files, (*FLAGS, *_PORTABLE, "-target", target), suffix).read_bytes()
+        # Before FMI 3 a folder names no CPU. macOS has universal binaries; on Linux x86-64 gets the folder.
+        is_displaced = name == "aarch64-linux" and "x86_64-linux" in platforms
+        folder = name if version == 3 or is_displaced else _OLD_FOLDERS[name.partition("-")[2]]
+        folders.setdefault((folder, suffix), []).append(library)
+    return {
+        f"binaries/{folder}/{identifier}{suffix}": parts[0] if len(parts) == 1 else _universal(parts)
+        for (folder, suffix), parts in folders.items()
+    }
+
+
+def _universal(parts: Sequence[bytes]) -> bytes:
+    """Mach-O libraries for several CPUs as one file."""
+    page = 1 << _ALIGNMENT
+    header, body = struct.pack(">II", 0xCAFEBABE, len(parts)), b""
+    for part in parts:
+        body += bytes(-len(body) % page)
+        header += struct.pack(
+            ">IIIII", *struct.unpack_from("<II", part, 4), page + len(body), len(part), _ALIGNMENT
+        )
+        body += part
+    return header.ljust(page, b"\0") + body

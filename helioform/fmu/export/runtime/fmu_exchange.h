@@ -1,0 +1,94 @@
+/* Model Exchange. The continuous states are the model's, then the integral of each mean output. */
+
+#define FMU_NSTATES (HF_NX + HF_NQ)
+
+static inline int fmu_check_array(fmu *f, const double *array, size_t count, size_t expected) {
+  if (!f->state.is_exchange) return fmu_log(f, FMU_ERROR, "this instance is for Co-Simulation, not Model Exchange.");
+  if (count != expected)
+    return fmu_log(f, FMU_ERROR, "there are %lu values, not %lu.", (unsigned long)expected, (unsigned long)count);
+  return count && !array ? fmu_null(f) : FMU_OK;
+}
+
+static inline double *fmu_continuous(fmu *f, int i) { return i < HF_NX ? &f->solver.w[i] : &f->state.integral[i - HF_NX]; }
+
+static inline int fmu_set_time(fmu *f, double time) {
+  if (fmu_check_time(f, time)) return FMU_ERROR;
+  if (time != f->state.time) f->fresh = 0;
+  f->state.time = time;
+  return FMU_OK;
+}
+
+static inline int fmu_set_states(fmu *f, const double *x, size_t count) {
+  if (fmu_check_array(f, x, count, FMU_NSTATES)) return FMU_ERROR;
+  EACH(i, FMU_NSTATES)
+    if (!isfinite(x[i])) return fmu_log(f, FMU_ERROR, "%s is NaN or infinite.", fmu_variables[fmu_states[i]].name);
+  EACH(i, FMU_NSTATES) *fmu_continuous(f, i) = x[i];
+  f->fresh = 0;
+  return FMU_OK;
+}
+
+static inline int fmu_get_states(fmu *f, double *x, size_t count) {
+  if (fmu_check_array(f, x, count, FMU_NSTATES)) return FMU_ERROR;
+  int is_trial = 0;
+  const int status = f->state.has_started ? FMU_OK : fmu_begin_reading(f, &is_trial);
+  if (!status) EACH(i, FMU_NSTATES) x[i] = *fmu_continuous(f, i);
+  fmu_end_reading(f, is_trial);
+  return status;
+}
+
+static inline int fmu_get_nominals(fmu *f, double *nominals, size_t count) {
+  if (fmu_check_array(f, nominals, count, FMU_NSTATES)) return FMU_ERROR;
+  EACH(i, FMU_NSTATES) nominals[i] = fmu_nominals[i];
+  return FMU_OK;
+}
+
+static inline int fmu_get_rates(fmu *f, double *rates, size_t count) {
+  if (fmu_check_array(f, rates, count, FMU_NSTATES)) return FMU_ERROR;
+  const int status = fmu_evaluate(f, FMU_HAS_RATES);
+  if (status) return status;
+  EACH(i, FMU_NSTATES)
+    if (!isfinite(rates[i] = f->rates[i < HF_NX ? i : i + HF_NZ]))
+      return fmu_log(f, FMU_DISCARD, "the rate of %s is NaN or infinite.", fmu_variables[fmu_states[i]].name);
+  return FMU_OK;
+}
+
+static inline int fmu_get_indicators(fmu *f, double *indicators, size_t count) {
+  if (fmu_check_array(f, indicators, count, HF_NWHEN)) return FMU_ERROR;
+  const int status = HF_NWHEN ? fmu_evaluate(f, FMU_HAS_WATCH) : FMU_OK;
+  if (!status) EACH(i, HF_NWHEN) indicators[i] = fmu_indicator(f, i);
+  return status;
+}
+
+static inline double fmu_next_event(const fmu *f) {
+  return hf_min(f->solver.lane[0].tick, FMU_ROWS ? f->state.row_end : INFINITY);
+}
+
+/* After a step of the host's solver: check the assertions, and ask for any event that the host has passed. */
+static inline int fmu_complete_step(fmu *f, int *needs_event) {
+  hf_solver *s = &f->solver;
+  *needs_event = f->state.time >= fmu_next_event(f);
+  if (fmu_evaluate(f, FMU_HAS_WATCH)) return FMU_ERROR;
+  EACH(i, HF_NWHEN) *needs_event |= (fmu_indicator(f, i) > 0) != s->lane[0].is_true[i];
+  for (int i = HF_NWHEN; i < HF_NG; i++) *needs_event |= f->watch[i] > 0; /* it fails there, unless a `when` mends it */
+  if (HF_NEXPECT) hf_note_findings(s, 1, f->watch, 0);
+  fmu_check_sun(f);
+  fmu_report_findings(f);
+  return FMU_OK;
+}
+
+/* Let every due event act. One call is enough. */
+static inline int fmu_update(fmu *f, int *have_states_changed) {
+  hf_solver *s = &f->solver;
+  const double now = f->state.time, tick = s->lane[0].tick;
+  fmu_save(f, &f->backup);
+  f->fresh = 0;
+  fmu_read_weather(f, now, now);
+  fmu_pass_inputs(f);
+  if (fmu_act(f, fabs(tick - now) <= fmu_rounding(now) ? tick : now)) {
+    fmu_restore(f, &f->backup);
+    return FMU_ERROR;
+  }
+  *have_states_changed = memcmp(s->w, f->backup.solver + offsetof(hf_solver, w), HF_NX * sizeof(double)) != 0;
+  fmu_report_findings(f);
+  return FMU_OK;
+}

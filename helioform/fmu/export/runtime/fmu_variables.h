@@ -1,0 +1,115 @@
+/* Getting and setting variables. A value reference is a variable's place in the table, counted from 1. */
+
+#define FMU_JUNK_STEPS 2 /* EnergyPlus sends placeholders until its own first step has gone round */
+
+static inline const fmu_variable *fmu_find(fmu *f, uint32_t reference) {
+  if (reference >= 1 && reference <= FMU_NVARIABLES) return &fmu_variables[reference - 1];
+  fmu_log(f, FMU_ERROR, "no variable has the value reference %lu.", (unsigned long)reference);
+  return NULL;
+}
+
+/* For the types other than a double. */
+static inline int fmu_no_such_type(fmu *f, size_t count) {
+  return count ? fmu_log(f, FMU_ERROR, "every variable of this FMU is a 64-bit real.") : FMU_OK;
+}
+
+static inline int fmu_is_given(const fmu_variable *v) { return v->source == FMU_PARAMETER || v->source == FMU_INPUT; }
+
+/* An event indicator. It is kept off zero, where hosts disagree on whether it has crossed. */
+static inline double fmu_indicator(const fmu *f, int i) {
+  const double margin = f->watch[i], value = fabs(margin) < FMU_ALWAYS ? margin : hf_sign(margin);
+  return value + (f->solver.lane[0].is_true[i] ? 1e-10 : -1e-10);
+}
+
+static inline int fmu_read_from(fmu *f, int wanted, const double *place, double *value) {
+  const int status = fmu_evaluate(f, wanted);
+  *value = *place;
+  return status;
+}
+
+/* A variable's value in SI. */
+static inline int fmu_read(fmu *f, const fmu_variable *v, double *value) {
+  const fmu_state *state = &f->state;
+  int status = FMU_OK;
+  switch (v->source) {
+    case FMU_TIME: *value = state->time; break;
+    case FMU_PARAMETER:
+    case FMU_INPUT:
+      *value = state->given[v->index];
+      if (!isnan(*value)) break;
+      if (v->other >= 0 && state->mode != FMU_INSTANTIATED) return fmu_read_from(f, FMU_HAS_INNER, &f->inner[v->other], value);
+      *value = fmu_givens[v->index].start * v->scale + v->offset;
+      break;
+    case FMU_POINT: return fmu_read_from(f, FMU_HAS_POINTS, &f->points[v->index], value);
+    case FMU_RATE: return fmu_read_from(f, FMU_HAS_RATES, &f->rates[v->index], value);
+    case FMU_MEAN: /* until there is a step, the value now; but EnergyPlus would take that heat as delivered */
+      if (!state->steps && !FMU_ENERGYPLUS) return fmu_read_from(f, FMU_HAS_RATES, &f->rates[HF_NXZ + v->index], value);
+      *value = state->mean[v->index];
+      break;
+    case FMU_INTEGRAL: *value = state->integral[v->index]; break;
+    case FMU_RATIO: {
+      double below = 0;
+      if (!(status = fmu_read(f, &fmu_variables[v->index], value))) status = fmu_read(f, &fmu_variables[v->other], &below);
+      *value = fabs(below) > 1e-9 ? *value / below : 0;
+      break;
+    }
+    case FMU_INDICATOR:
+      status = fmu_evaluate(f, FMU_HAS_WATCH);
+      *value = fmu_indicator(f, v->index);
+      break;
+    default: return fmu_read_from(f, FMU_HAS_INNER, &f->inner[v->index], value);
+  }
+  return status;
+}
+
+static inline int fmu_get(fmu *f, const uint32_t *references, size_t count, double *values) {
+  if (count && (!references || !values)) return fmu_null(f);
+  for (size_t i = 0; i < count; i++) {
+    const fmu_variable *v = fmu_find(f, references[i]);
+    if (!v) return FMU_ERROR;
+    if (f->state.mode == FMU_INSTANTIATED && !fmu_is_given(v))
+      return fmu_log(f, FMU_ERROR, "%s has no value before initialization.", v->name);
+    double value = 0;
+    const int status = fmu_read(f, v, &value);
+    if (status) return status;
+    if (!isfinite(value)) return fmu_out_of_bounds(f, v, value, "");
+    values[i] = fmu_for_host(v, value);
+  }
+  return FMU_OK;
+}
+
+/* What the FMU keeps for a number from the host: the value in SI, or NaN for "not supplied". */
+static inline int fmu_admit(fmu *f, const fmu_variable *v, double number, double *kept) {
+  const fmu_given *given = &fmu_givens[v->index];
+  const double value = number * v->scale + v->offset;
+  if (given->is_optional && fabs(number - given->start) <= 1e-12 * fabs(given->start)) *kept = NAN;
+  else if (fmu_is_within(v, value, given->undershoot)) *kept = hf_min(hf_max(value, v->min), v->max);
+  else if (FMU_ENERGYPLUS && f->state.mode == FMU_STEPPING && f->state.steps < FMU_JUNK_STEPS && isfinite(value))
+    *kept = f->state.given[v->index];
+  else return fmu_out_of_bounds(f, v, value, "");
+  return FMU_OK;
+}
+
+/* Sets all of the values, or none. */
+static inline int fmu_set(fmu *f, const uint32_t *references, size_t count, const double *values) {
+  if (count && (!references || !values)) return fmu_null(f);
+  double kept = 0;
+  for (size_t i = 0; i < count; i++) {
+    const fmu_variable *v = fmu_find(f, references[i]);
+    if (!v) return FMU_ERROR;
+    if (!fmu_is_given(v)) return fmu_log(f, FMU_ERROR, "%s is computed by the FMU, and cannot be set.", v->name);
+    if (v->source == FMU_PARAMETER && f->state.mode & FMU_RUNNING)
+      return fmu_log(f, FMU_ERROR, "%s is a parameter: set it before initialization ends.", v->name);
+    if (fmu_admit(f, v, values[i], &kept)) return FMU_ERROR;
+  }
+  for (size_t i = 0; i < count; i++) {
+    const fmu_variable *v = &fmu_variables[references[i] - 1];
+    double *place = &f->state.given[v->index];
+    fmu_admit(f, v, values[i], &kept);
+    if (kept == *place || (isnan(kept) && isnan(*place))) continue;
+    *place = kept;
+    f->state.is_pending = 1;
+    f->fresh = 0;
+  }
+  return FMU_OK;
+}
