@@ -7,6 +7,7 @@ import os
 import sys
 import types
 from collections.abc import Mapping
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -25,7 +26,11 @@ LIBRARY = {
     "multi-trough": "collectors.multi_trough:MultiTrough",
     "transpired": "collectors.transpired:Transpired",
     "water-heater": "systems.water_heater:WaterHeater",
+    "process-heat": "systems.process_heat:ProcessHeat",
 }
+
+python_in_cases: ContextVar[bool] = ContextVar("python_in_cases", default=False)
+"""Whether `resolve` lets a case file name Python. Only the command line's `--allow-python` sets it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,12 +58,17 @@ def resolve(model: Any) -> Case:
     if text in LIBRARY:
         module, _, name = LIBRARY[text].partition(":")
         return Case(text, getattr(importlib.import_module(f"helioform.models.{module}"), name))
+    if is_case_file(text):
+        from helioform.models.cases import load_case
+
+        return load_case(text, allow_python=python_in_cases.get())
     if names_python(text):
         file, _, name = (text, "", "") if text.endswith(".py") else text.rpartition(":")
         kind = _class_in(Path(file).expanduser(), name)
         return Case(kind.__name__, kind)
     raise InputError(
-        f"There is no model {text!r}. {suggest(text, LIBRARY)} Your own is named as file.py:Class.", "model"
+        f"There is no model {text!r}. {suggest(text, LIBRARY)} Name yours as file.py:Class or case.toml.",
+        "model",
     )
 
 

@@ -35,9 +35,9 @@ def summarize(result: xr.Dataset) -> dict[str, Any]:
     """The energies of a result or of a slice of it, with the keys that its outputs allow.
 
     `yield_kWh` counts only the intervals with a gain, as an ideal pump controller would collect it, and
-    `efficiency` is that over `solar_kWh`. `balance_error` is absorbed - loss - useful - stored, over absorbed.
-    For a system, what is delivered and what pipes and tank lose, less the auxiliary heat, stands for useful.
-    `solar_fraction` is 1 - auxiliary over demand, and 0 without a demand.
+    `efficiency` is that over `solar_kWh`. `solar_fraction` is 1 - auxiliary over demand, or 0 without demand.
+    `balance_error` is absorbed - loss - useful - stored, over absorbed. For a system, what is delivered and
+    what pipes and tank lose, less the auxiliary heat, stands for useful.
     """
     if not isinstance(result, xr.Dataset) or "duration" not in result.coords or not result["duration"].size:
         raise InputError("summarize needs a result of simulate, with at least one row.", "result")
@@ -78,7 +78,7 @@ def totals(rows: Mapping[str, np.ndarray], seconds: np.ndarray, starts: np.ndarr
 
 
 def periods(stamps: np.ndarray, seconds: np.ndarray, unit: str) -> tuple[np.ndarray, np.ndarray]:
-    """The calendar periods (numpy's `Y`, `M`, `D` or `h`) in which rows have their middle, and the first row of each."""
+    """The periods (numpy's `Y`, `M`, `D` or `h`) that hold the rows' middles, and each one's first row."""
     middles = (stamps - np.round(seconds * 5e5).astype("timedelta64[us]")).astype(f"datetime64[{unit}]")
     starts = np.flatnonzero(np.append(True, middles[1:] != middles[:-1]))
     return middles[starts], starts

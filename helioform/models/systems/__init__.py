@@ -4,10 +4,11 @@ from helioform.models.systems.controls import DifferentialController, OutletCont
 from helioform.models.systems.demand import Draw, InlineHeater, Mains, Tap, TemperingValve
 from helioform.models.systems.field import Field
 from helioform.models.systems.piping import HeatExchanger, InsulatedPipe, Pump
+from helioform.models.systems.process_heat import ProcessHeat
 from helioform.models.systems.tank import Tank
 from helioform.models.systems.water_heater import WaterHeater
 
 __all__ = [
     "DifferentialController", "Draw", "Field", "HeatExchanger", "InlineHeater", "InsulatedPipe", "Mains",
-    "OutletController", "Pump", "Tank", "Tap", "TemperingValve", "Thermostat", "WaterHeater",
+    "OutletController", "ProcessHeat", "Pump", "Tank", "Tap", "TemperingValve", "Thermostat", "WaterHeater",
 ]  # fmt: skip

@@ -36,8 +36,8 @@ def as_profile(value: Any) -> tuple[float, ...]:
     are_numbers = all(isinstance(weight, Real) and 0 <= float(weight) < math.inf for weight in weights)
     if not (are_numbers and any(weights) and len(weights) <= MOST_SLOTS):
         raise InputError(
-            f"A profile is a name, or up to {MOST_SLOTS} weights for equal parts of the day, none negative and "
-            "not all zero, such as [0, 3, 1, 2]."
+            f"A profile is a name, or up to {MOST_SLOTS} weights for equal parts of the day, none negative "
+            "and not all zero, such as [0, 3, 1, 2]."
         )
     return tuple(map(float, weights))
 

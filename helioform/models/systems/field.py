@@ -31,6 +31,11 @@ _NEEDED = ("T_in", "m_flow", "T_out", "Q_useful")
 Defaults = tuple[tuple[str, Any], ...]
 
 
+def mean_power(doc: str) -> Output:
+    """An output in W. A smaller nominal size would hold it far tighter than the temperatures behind it."""
+    return Output(unit="W", mean=True, nominal=1e4, doc=doc)
+
+
 def collector_slot(default: str, defaults: Mapping[str, Mapping[str, Any]] | None = None) -> Replaceable:
     """A declaration of `collector`. `defaults` change those of library collectors, by their names."""
     return Replaceable(
@@ -47,8 +52,8 @@ def _as_collector(defaults: Mapping[str, Mapping[str, Any]], value: Any) -> Comp
     lacking = [name for name in _NEEDED if name not in case.kind._declared]
     if lacking:
         raise InputError(
-            f"{case.name} has no {' or '.join(lacking)}, so it cannot heat a loop. A liquid collector has the "
-            "inputs T_in and m_flow, and the outputs T_out and Q_useful."
+            f"{case.name} has no {' or '.join(lacking)}, so it cannot heat a loop. A liquid collector has "
+            "the inputs T_in and m_flow, and the outputs T_out and Q_useful."
         )
     changes = tuple(defaults.get(catalog.library_name(case.kind) or "", {}).items())
     return _with_defaults(case.kind, changes)(**case.settings)
@@ -102,7 +107,7 @@ class Header(Component):
         yield self.inlet.m_flow + self.outlet.m_flow == 0
         yield self.outlet.p == self.inlet.p - self.dp
         yield self.outlet.T == self.T_out
-        # By heat and not by temperature: the fluid may boil, or the collector have a specific heat of its own.
+        # By heat, not by temperature: the fluid may boil, or the collector have its own specific heat.
         yield self.outlet.h == self.inlet.h + self.Q_useful * (1 / np.maximum(self.m_flow, TRICKLE))
 
 
@@ -122,15 +127,15 @@ class Collectors(Component):
     parallel = Parameter(1.0, unit="1", min=1, doc="Strings side by side")
     header = Header(parallel=parallel)
 
-    Q_absorbed = Output(unit="W", mean=True, doc="Sunlight absorbed by the collectors")
-    Q_loss = Output(unit="W", mean=True, doc="Heat lost by the collectors")
-    Q_useful = Output(unit="W", mean=True, doc="Heat that the collectors give to the loop")
+    Q_absorbed = mean_power("Sunlight absorbed by the collectors")
+    Q_loss = mean_power("Heat lost by the collectors")
+    Q_useful = mean_power("Heat that the collectors give to the loop")
 
     def structure(self) -> None:
         if isinstance(self.collector._scope.declared.get("area"), Parameter):
             self.area = Parameter(_area, unit="m2", final=True, doc="Area of all collectors")
         if offered(self.collector, "Q_solar") is not None:
-            self.Q_solar = Output(unit="W", mean=True, doc="Sunlight on the collectors")
+            self.Q_solar = mean_power("Sunlight on the collectors")
         if self.series > 1:
             self.downstream = Array(_twin(self.collector), self.series - 1)
 

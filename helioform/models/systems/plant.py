@@ -17,7 +17,7 @@ from helioform.models.language import (
     when,
 )
 from helioform.models.media import FLUIDS, water_boiling_point
-from helioform.models.systems.field import Collectors, offered
+from helioform.models.systems.field import Collectors, mean_power, offered
 from helioform.units import ZERO_CELSIUS
 
 ALARM_BAND = 0.05  # K; a temperature that rests on a limit does not raise event after event
@@ -60,11 +60,11 @@ class Plant(Collectors):
     T_tank_top = Output(unit="K", difference=False, doc="Temperature at the top of the tank")
     T_tank_bottom = Output(unit="K", difference=False, doc="Temperature at the bottom of the tank")
     m_flow_loop = Output(unit="kg/s", mean=True, doc="Flow through the collectors")
-    Q_demand = Output(unit="W", mean=True, doc="Heat that the load asks for")
-    Q_auxiliary = Output(unit="W", mean=True, doc="Heat from the auxiliary heater")
-    Q_pipe_loss = Output(unit="W", mean=True, doc="Heat lost by the pipes")
-    Q_tank_loss = Output(unit="W", mean=True, doc="Heat lost by the tank")
-    P_pump = Output(unit="W", mean=True, doc="Electricity for pumping")
+    Q_demand = mean_power("Heat that the load asks for")
+    Q_auxiliary = mean_power("Heat from the auxiliary heater")
+    Q_pipe_loss = mean_power("Heat lost by the pipes")
+    Q_tank_loss = mean_power("Heat lost by the tank")
+    P_pump = mean_power("Electricity for pumping")
     E_stored = Output(unit="J", doc="Heat held in collectors, pipes and tank, above 0 °C")
     stagnation = _share_of_time("the collectors have heat to give and the pump is held off")
     boiling = _share_of_time("the collectors' outlet boils")

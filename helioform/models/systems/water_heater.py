@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from typing import Any
 
-from helioform.models.language import Input, Output, Parameter, Structural, Value, connect, expect, require
+from helioform.models.language import Input, Parameter, Structural, Value, connect, expect, require
 from helioform.models.media import Fluid
 from helioform.models.systems.controls import DifferentialController
 from helioform.models.systems.demand import Draw, InlineHeater, Mains, Tap, TemperingValve
-from helioform.models.systems.field import collector_slot, offered
+from helioform.models.systems.field import collector_slot, mean_power, offered
 from helioform.models.systems.piping import HeatExchanger, InsulatedPipe, Pump
 from helioform.models.systems.plant import Plant
 from helioform.models.systems.tank import Tank
@@ -73,7 +73,7 @@ class WaterHeater(Plant):
 
         tank: dict[str, Any] = {"fluid": water, "volume": self.tank_volume, "T_room": self.T_room}
         if self.connection == "coil":
-            tank |= {"coil_fluid": fluid, "coil_UA": 1e4 * self.m_flow}
+            tank |= {"connection": "coil", "coil_fluid": fluid, "coil_UA": 1e4 * self.m_flow}
         else:
             tank |= {"connection": "direct", "loop_height": 0.6 if self.auxiliary == "tank" else 1.0}
         if self.connection == "exchanger":
@@ -81,7 +81,7 @@ class WaterHeater(Plant):
             self.tank_pump = Pump(fluid=water, m_flow=self.m_flow)
         if self.auxiliary == "tank":
             tank |= {"has_heater": True, "thermostat.T_set": self.T_set + 5.0}
-            self.Q_unmet = Output(unit="W", mean=True, doc="Heat that the load asks for and does not get")
+            self.Q_unmet = mean_power("Heat that the load asks for and does not get")
         else:
             self.heater = InlineHeater(fluid=water, T_set=self.T_set)
         self.tank = Tank(**tank)
@@ -119,5 +119,5 @@ class WaterHeater(Plant):
             yield self.Q_unmet == self.tap.Q_demand - self.tap.Q_delivered
             yield expect(
                 (self.T_delivered > self.T_set - LUKEWARM) | (self.tap.m_flow <= 0),
-                f"the water arrives over {LUKEWARM:g} K below T_set, so solar_fraction flatters: see unmet_kWh",
+                f"the water arrives over {LUKEWARM:g} K below T_set, and falls short by unmet_kWh",
             )
