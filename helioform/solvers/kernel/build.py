@@ -35,7 +35,9 @@ class BuildError(SimulationError):
 
 @cache
 def cpu() -> str:
-    """The instruction set to build for, as zig names it."""
+    """The instruction set to build for, as zig names it. `HELIOFORM_CPU` can name a lesser one."""
+    if os.environ.get("HELIOFORM_CPU"):
+        return os.environ["HELIOFORM_CPU"]
     if platform.machine().lower() in ("x86_64", "amd64"):
         from numpy._core._multiarray_umath import __cpu_features__ as features
 
@@ -43,6 +45,11 @@ def cpu() -> str:
             if all(features.get(need) for need in needs):
                 return level
     return "baseline"
+
+
+def lanes() -> int:
+    """How many doubles this CPU's widest vectors hold: 8 with AVX-512, 4 with AVX2, and 2 with NEON or SSE2."""
+    return {"x86_64_v4": 8, "x86_64_v3": 4}.get(cpu(), 2)
 
 
 def build(files: Mapping[str, str], flags: Sequence[str], suffix: str = _SUFFIX) -> Path:

@@ -48,6 +48,7 @@ def _method(method: Method) -> Iterator[str]:
     stages = len(method.alpha)
     yield f"#define HF_STAGES {stages}"
     yield f"#define HF_ORDER {method.order}"
+    yield f"#define HF_STIFF_MARGIN {method.stiff_margin}"
     for name, row in (("alpha", method.alpha), ("gammas", method.gammas)):
         yield f"static const double hf_{name}[] = {_list(row)};"
     for name, rows in (("a", method.a), ("c", method.c)):

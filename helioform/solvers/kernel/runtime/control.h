@@ -1,8 +1,5 @@
 /* Step control and event location. A round is one attempt at a step in every running lane. */
 
-#ifndef HF_MEMORY
-#define HF_MEMORY 0.5
-#endif
 #define HF_SAFETY 0.9
 #define HF_MOST_GROWTH 6.0
 #define HF_MOST_SHRINKING 0.2
@@ -39,7 +36,18 @@ static inline void hf_open_interval(hf_solver *s, int l, double origin, double e
   for (int i = HF_NXZ; i < HF_NW; i++) LANE(s->w[i], l) = 0;
 }
 
-static inline double hf_root(double x) { return HF_ORDER == 4 ? sqrt(sqrt(x)) : pow(x, 1.0 / HF_ORDER); }
+static inline double hf_root(double x) {
+  /* To 6 %, by scaling the exponent's bits, then to 0.3 % by a Newton step: enough for a step size. */
+  if (!(x > 1e-300 && x < 1e300)) return pow(x, 1.0 / HF_ORDER);
+  const int64_t one = INT64_C(0x3FF0000000000000);
+  int64_t bits;
+  double root, power = 1;
+  memcpy(&bits, &x, sizeof bits);
+  bits = (bits - one) / HF_ORDER + one;
+  memcpy(&root, &bits, sizeof root);
+  EACH(n, HF_ORDER - 1) power *= root;
+  return ((HF_ORDER - 1) * root + x / power) * (1.0 / HF_ORDER);
+}
 
 /* The elapsed time that the lane may not step past. */
 static inline double hf_stop(const hf_lane *lane) {
@@ -75,16 +83,32 @@ static inline real hf_inspect_jacobian(hf_solver *s) {
   return growth;
 }
 
-/* The rate of each indicator, from a nudge along the states' rates. */
-static inline void hf_probe(hf_solver *s, real speed) {
-  real nudge = R(1);
-  EACH(l, HF_LANES) LANE(nudge, l) = hf_min(1e-6 * s->lane[l].span, 1e-7 / (s->rtol * LANE(speed, l)));
+/* The rate of each indicator, from a nudge along the states' rates. Returns how soon the next would cross. */
+static inline real hf_probe(hf_solver *s, real speed, real span) {
+  const real nudge = hf_fmin(1e-6 * span, 1e-7 / (s->rtol * speed));
   const real t = s->known.t;
   EACH(i, HF_NXZ) s->trial[i] = i < HF_NX ? s->w[i] + nudge * s->linear[i] : s->w[i];
   s->known.t = t + nudge;
   model_watch(&s->known, s->trial, NULL, s->probed);
   s->known.t = t;
-  EACH(i, HF_NWHEN) s->slope[i] = (s->probed[i] - s->watched[i]) / nudge;
+  const real per_nudge = 1 / nudge;
+  real sight = R(INFINITY);
+  EACH(i, HF_NWHEN) {
+    s->slope[i] = (s->probed[i] - s->watched[i]) * per_nudge;
+    const real nears = hf_le(s->watched[i], R(0)) * hf_lt(R(0), s->slope[i]);
+    sight = hf_fmin(hf_select(nears, -s->watched[i] / s->slope[i], sight), sight);
+  }
+  return sight;
+}
+
+/* The lanes in which an indicator has changed sign over the attempt, or may have done so twice. */
+static inline real hf_stirring(hf_solver *s, real h) {
+  real stirring = R(0);
+  EACH(i, HF_NG) {
+    const real was_true = hf_lt(R(0), s->watched[i]);
+    stirring += hf_ne(was_true, hf_lt(R(0), s->probed[i])) + was_true * hf_lt(s->watched[i] + h * s->slope[i], R(0));
+  }
+  return stirring;
 }
 
 /* After a jump in an input the last step size means nothing, and a step far beyond the model's time constants
@@ -97,27 +121,23 @@ static inline double hf_first_step(const hf_solver *s, const hf_lane *lane, doub
   return hf_min(h, HF_TIMED ? lane->h : lane->span);
 }
 
-static inline double hf_choose_step(hf_solver *s, int l, double speed) {
+static inline double hf_choose_step(hf_solver *s, int l, double speed, double sight) {
   hf_lane *lane = &s->lane[l];
   if (lane->has_jumped && !lane->setbacks) lane->h = hf_first_step(s, lane, speed);
   const double left = hf_stop(lane) - lane->elapsed;
   double h = lane->h * 1.1 >= left ? left : hf_min(lane->h, left / 2);
   if (lane->limit > 0) return hf_min(h, lane->limit);
   if (lane->bracket > lane->elapsed) h = hf_min(h, lane->bracket - lane->elapsed);
-  EACH(i, HF_NWHEN) { /* aim just past a crossing that is in sight */
-    const double slope = LANE(s->slope[i], l), gap = -LANE(s->watched[i], l);
-    if (!lane->is_true[i] && slope * h > gap && gap >= 0) h = hf_min(h, gap / slope + hf_slack(s, lane, speed) / 2);
-  }
+  if (HF_NWHEN && sight < h) h = hf_min(h, sight + hf_slack(s, lane, speed) / 2); /* aim just past it */
   return h;
 }
 
 /* The largest error in tolerances, or NaN. */
-static inline real hf_error(hf_solver *s, real h, real *moved) {
+static inline real hf_error(hf_solver *s, real h, real span, real *moved) {
   const real *estimate = s->k[HF_STAGES - 1];
-  real error = R(0), farthest = R(0), span = R(1);
+  real error = R(0), farthest = R(0);
   EACH(i, HF_NXZ) error = hf_fmax(hf_fabs(estimate[i]) * s->weight[i], error);
   if (HF_NG) EACH(i, HF_NX) farthest = hf_fmax(hf_fabs(s->trial[i] - s->w[i]) * s->weight[i], farthest);
-  EACH(l, HF_LANES) LANE(span, l) = s->lane[l].span;
   const real allowed = s->rtol * hf_sqrt(h * span); /* errors of many steps add up at random */
   for (int i = HF_NXZ; i < HF_NW; i++) {
     const real rate = hf_fmax(s->size[i], hf_fabs(s->trial[i] - s->w[i]) / h);
@@ -168,9 +188,12 @@ static inline double hf_locate(hf_solver *s, int l, double h, double speed) {
   return lane->has_landed ? share + (1 - share) / 10 : 1;
 }
 
-/* Judge a lane's attempt, and move its clock. Returns the share of the step that is kept. */
+/* Judge a lane's attempt, and move its clock. Returns the share of the step that is kept. `moved` is how many
+ * tolerances the states went, or negative if no indicator stirred. */
 static inline double hf_judge(hf_solver *s, int l, double h, double error, double speed, double moved) {
   hf_lane *lane = &s->lane[l];
+  /* No later step damps the error of one that leads from a jump to the outputs. */
+  if (lane->has_jumped && h >= lane->span - lane->elapsed) error *= HF_STIFF_MARGIN;
   const double factor = error < INFINITY ? HF_SAFETY / hf_root(error + 1e-300) : 0;
   lane->limit = 0;
   if (++lane->attempts > HF_MOST_ATTEMPTS || lane->setbacks > HF_MOST_SETBACKS || !(h > 1e-15 * lane->elapsed)) {
@@ -186,13 +209,13 @@ static inline double hf_judge(hf_solver *s, int l, double h, double error, doubl
   if (lane->has_jumped && speed > 0) {
     double power = speed;
     EACH(n, HF_ORDER) power *= h;
-    lane->jump_gain = hf_max(error / power, lane->jump_gain * HF_MEMORY);
+    lane->jump_gain = hf_max(error / power, lane->jump_gain / 2); /* one calm hour does not undo it */
   }
   const double proposal = h * hf_min(factor, lane->setbacks ? 1 : HF_MOST_GROWTH);
   lane->h = h < lane->h && factor >= 1 ? hf_max(proposal, hf_min(lane->h, h * factor)) : proposal;
   lane->has_jumped = lane->setbacks = 0;
 
-  const double share = HF_NG ? hf_locate(s, l, h, moved / h) : 1, stop = hf_stop(lane);
+  const double share = HF_NG && moved >= 0 ? hf_locate(s, l, h, moved / h) : 1, stop = hf_stop(lane);
   if (share == 0) {
     lane->rejections++;
     return 0;
@@ -201,7 +224,7 @@ static inline double hf_judge(hf_solver *s, int l, double h, double error, doubl
   lane->elapsed = share == 1 && h >= stop - lane->elapsed ? stop : hf_min(stop, lane->elapsed + share * h);
   if (lane->elapsed == lane->span) lane->phase = HF_ARRIVED;
   else if (lane->elapsed == stop) lane->is_unsettled = 1;
-  EACH(i, HF_NWHEN) lane->is_true[i] &= LANE(s->probed[i], l) > 0;
+  if (moved >= 0) EACH(i, HF_NWHEN) lane->is_true[i] &= LANE(s->probed[i], l) > 0;
   return share;
 }
 
@@ -209,20 +232,22 @@ static inline void hf_round(hf_solver *s) {
   hf_settle(s);
   hf_set_time(s);
   model_jacobian(&s->known, s->w, NULL, s->linear);
-  real moved, h = R(1), kept = R(0);
+  real moved, h = R(1), kept = R(0), span = R(1);
+  EACH(l, HF_LANES) LANE(span, l) = s->lane[l].span;
   const real speed = hf_weigh(s), poison = hf_poison(s->linear, HF_NW);
-  if (HF_NWHEN) hf_probe(s, speed);
+  real sight = HF_NWHEN ? hf_probe(s, speed, span) : R(INFINITY);
   const real growth = hf_inspect_jacobian(s);
   EACH(l, HF_LANES) {
     if (s->lane[l].phase != HF_RUNNING) continue;
     if (isnan(LANE(poison, l))) hf_fail(&s->lane[l], HF_NAN, -1);
-    else LANE(h, l) = hf_choose_step(s, l, LANE(speed, l));
+    else LANE(h, l) = hf_choose_step(s, l, LANE(speed, l), LANE(sight, l));
   }
   h = hf_fmin(h, 1 / growth);
 
   hf_rosenbrock(s, h);
-  real error = hf_error(s, h, &moved);
+  real error = hf_error(s, h, span, &moved);
   if (HF_NWATCH) model_watch(&s->known, s->trial, NULL, s->probed);
+  moved = hf_select(hf_stirring(s, h), moved, R(-1));
   EACH(l, HF_LANES)
     if (s->lane[l].phase == HF_RUNNING)
       LANE(kept, l) = hf_judge(s, l, LANE(h, l), LANE(error, l), LANE(speed, l), LANE(moved, l));

@@ -16,6 +16,8 @@
 
 #include "real.h"
 
+#include "elementary.h"
+
 #include "solver.h"
 
 #include "model.h"

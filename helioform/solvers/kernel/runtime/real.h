@@ -24,6 +24,7 @@ typedef double real;
 #define LANE(x, l) ((&(x))[l])
 #define HF_TRUTH(test) ((test) ? 1.0 : 0.0)
 static inline real hf_select(real c, real a, real b) { return c != 0 ? a : b; }
+static inline int hf_any(real truth) { return truth != 0; }
 static inline real hf_fmin(real a, real b) { return a < b ? a : b; }
 static inline real hf_fmax(real a, real b) { return a > b ? a : b; }
 
@@ -31,6 +32,7 @@ static inline real hf_fmax(real a, real b) { return a > b ? a : b; }
 
 typedef double real __attribute__((vector_size(8 * HF_LANES)));
 typedef int64_t hf_bits __attribute__((vector_size(8 * HF_LANES)));
+typedef uint64_t hf_unsigned __attribute__((vector_size(8 * HF_LANES)));
 #define R(x) ((double)(x) - (real){0})
 #define LANE(x, l) (((double *)&(x))[l])
 #define HF_TRUTH(test) ((real)((hf_bits)(test) & (hf_bits)R(1)))
@@ -38,6 +40,7 @@ static inline real hf_blend(hf_bits mask, real a, real b) {
   return (real)((mask & (hf_bits)a) | (~mask & (hf_bits)b));
 }
 static inline real hf_select(real c, real a, real b) { return hf_blend((hf_bits)(c != 0), a, b); }
+static inline int hf_any(real truth) { return __builtin_reduce_or((hf_bits)(truth != 0)) != 0; }
 static inline real hf_fmin(real a, real b) { return hf_blend((hf_bits)(a < b), a, b); }
 static inline real hf_fmax(real a, real b) { return hf_blend((hf_bits)(a > b), a, b); }
 
@@ -53,30 +56,8 @@ static inline real hf_and(real a, real b) { return HF_TRUTH((a != 0) & (b != 0))
 static inline real hf_or(real a, real b) { return HF_TRUTH((a != 0) | (b != 0)); }
 static inline real hf_sign(real a) { return hf_lt(R(0), a) - hf_lt(a, R(0)); }
 
-#define HF_UNARY(name)                                \
-  static inline real hf_##name(real a) {              \
-    EACH(l, HF_LANES) LANE(a, l) = name(LANE(a, l));  \
-    return a;                                         \
-  }
-#define HF_BINARY(name)                                           \
-  static inline real hf_##name(real a, real b) {                  \
-    EACH(l, HF_LANES) LANE(a, l) = name(LANE(a, l), LANE(b, l));  \
-    return a;                                                     \
-  }
-
-HF_UNARY(fabs) HF_UNARY(floor) HF_UNARY(sqrt) HF_UNARY(exp) HF_UNARY(log) HF_UNARY(erf)
-HF_UNARY(sin) HF_UNARY(cos) HF_UNARY(tan) HF_UNARY(asin) HF_UNARY(acos) HF_UNARY(atan)
-HF_UNARY(sinh) HF_UNARY(cosh) HF_UNARY(tanh)
-HF_BINARY(pow) HF_BINARY(atan2) HF_BINARY(copysign)
-
 static inline double hf_min(double a, double b) { return a < b ? a : b; }
 static inline double hf_max(double a, double b) { return a > b ? a : b; }
-
-static inline int hf_any(real truth) {
-  int any = 0;
-  EACH(l, HF_LANES) any |= LANE(truth, l) != 0;
-  return any;
-}
 
 /* NaN in the lanes where any of the values is not finite, and 0 in the others. */
 static inline real hf_poison(const real *values, int count) {
