@@ -1,6 +1,6 @@
 """Loading weather, beside pvlib: python benchmarks/weather.py [FILE.epw]
 
-Without a file, Greensboro's typical year is written as an EPW first. Times are the least CPU time of several runs.
+Without a file, Greensboro's year is written as an EPW first. Each time is the least CPU time of several runs.
 """
 
 import sys

@@ -1,4 +1,4 @@
-"""A weather source on one page. Light outside the drawn sunrise and sunset shows a wrong clock at a glance."""
+"""A weather source on one page. Light outside the drawn sunrise and sunset shows a wrong clock."""
 
 import calendar
 import os
@@ -107,7 +107,7 @@ def plot_weather(dataset: "xr.Dataset", path: str | os.PathLike[str]) -> None:
             formatter.zero_formats[1] = "%b"
         axes.xaxis.set(major_locator=locator, major_formatter=formatter)
     site = weather.site
-    title = f"{weather.name} ({site.latitude:.2f}°, {site.longitude:.2f}°, {site.altitude:.0f} m, UTC{site.utc_offset:+g})"
+    title = f"{weather.name} ({site.latitude:.2f}°, {site.longitude:.2f}°, UTC{site.utc_offset:+g})"
     figure.suptitle(
         title + (", generated weather" if weather.generated else ""), parse_math=False, fontweight="bold"
     )

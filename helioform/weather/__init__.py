@@ -9,6 +9,6 @@ from helioform.weather.sun import sun_position
 from helioform.weather.table import Table, read_table
 
 __all__ = [
-    "SAMPLES", "Drive", "FileBytes", "Table", "drive", "load_weather", "overview", "read_table", "save_weather",
-    "sun_position",
+    "SAMPLES", "Drive", "FileBytes", "Table", "drive", "load_weather", "overview", "read_table",
+    "save_weather", "sun_position",
 ]  # fmt: skip

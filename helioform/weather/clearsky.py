@@ -1,4 +1,4 @@
-"""A generated year: a cloudless sky, or one dimmed to given monthly sums, and a regular cycle of temperature."""
+"""A generated year: a cloudless sky, or one dimmed to monthly sums, and a regular cycle of temperature."""
 
 import calendar
 from typing import Any
@@ -33,10 +33,10 @@ _SAMPLING = 600  # s at most between the instants that make an interval's mean
 
 
 def ashrae_dni(day: Any, sin_altitude: Any, altitude: float, *, as_published: bool = False) -> Any:
-    """Clear-sky DNI in W/m², by the ASHRAE model as Mrad and Hamadi (2016) fit it, in their equations 1 to 3 and 8.
+    """Clear-sky DNI in W/m², by the ASHRAE model in the form of Mrad and Hamadi (2016, eqs. 1 to 3 and 8).
 
-    `day` is the day of the year and `altitude` the site's in m. Their tables convert the result of the cosine in
-    equation 2 to radians, in place of its argument: `as_published` does so too.
+    `day` is the day of the year and `altitude` the site's in m. Their tables convert the result of the
+    cosine in equation 2 to radians, in place of its argument: `as_published` does so too.
     """
     angle = 360 * np.asarray(day) / 370
     apparent = 1158 * (1 + 0.066 * (np.radians(np.cos(angle)) if as_published else np.cos(np.radians(angle))))
@@ -96,8 +96,9 @@ def _dimmed(
     if (wrong := wanted > np.minimum(1.4 * clear, above) + 1).any() or wanted.sum() < clear.sum() / 10:
         index = int(wrong.argmax() if wrong.any() else clear.argmax())
         raise InputError(
-            f"monthly_ghi has {wanted[index]:g} kWh/m² for {calendar.month_name[index + 1]}, where a cloudless month "
-            f"has {clear[index]:.0f}. Give each month's sum (not its daily mean), from January to December.",
+            f"monthly_ghi has {wanted[index]:g} kWh/m² for {calendar.month_name[index + 1]}, where a "
+            f"cloudless month has {clear[index]:.0f}. Give each month's sum (not its daily mean), from "
+            "January to December.",
             "monthly_ghi",
         )
     sky = sky_at(seconds_at(TYPICAL_YEAR, np.arange(1, 13), 16), site)

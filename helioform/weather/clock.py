@@ -118,9 +118,9 @@ def _seasonal(fit: _Fit) -> str | None:
     if not (off and right):
         return None
     return (
-        f"The irradiance fits the sun far better with the clock shifted by {np.sign(sum(off.values())):+d} h in "
-        f"{', '.join(off)}, but not in other months. If the clock follows daylight saving, name its zone, "
-        f"as in {spelt('timezone', 'Europe/Vienna')}."
+        f"The irradiance fits the sun far better with the clock shifted by {np.sign(sum(off.values())):+d} "
+        f"h in {', '.join(off)}, but not in other months. If the clock follows daylight saving, name its "
+        f"zone, as in {spelt('timezone', 'Europe/Vienna')}."
     )
 
 

@@ -22,7 +22,7 @@ def decomposed(ghi: Floats, height: Floats, dni_extra: Floats) -> tuple[Floats, 
 
 
 def _normal(beam: Floats, cosine: Floats, dni_extra: Floats) -> Floats:
-    """DNI from the beam on a surface. A grazing sun keeps less than its quotient, and none passes a clear sky's."""
+    """DNI from the beam on a surface, held back at a grazing sun and below a very clear sky's."""
     return np.clip(beam / np.maximum(cosine, _LOW_SUN), 0, 0.82 * dni_extra) * (cosine > 0)
 
 
@@ -47,8 +47,8 @@ def _horizontal(columns: Columns, sun: Columns, gaps: Gaps, findings: list[str])
     if (alone := no_dni & no_dhi & ~no_ghi).any():
         dni[alone], dhi[alone] = decomposed(ghi[alone], height[alone], sun["dni_extra"][alone])
         findings.append(
-            f"DNI and DHI are missing in {np.count_nonzero(alone)} of {alone.size} rows, where GHI was decomposed "
-            "by the Erbs model. Expect errors of 10 % or more in the beam."
+            f"DNI and DHI are missing in {np.count_nonzero(alone)} of {alone.size} rows, where GHI was "
+            "decomposed by the Erbs model. Expect errors of 10 % or more in the beam."
         )
     if "dni" not in columns and "dhi" not in columns:
         ghi = gaps.filled("ghi", ghi)
@@ -60,7 +60,7 @@ def _horizontal(columns: Columns, sun: Columns, gaps: Gaps, findings: list[str])
 
 
 def _behind_plane(total: Floats, sun: Columns, facing: Floats, tilt: float) -> Columns:
-    """The horizontal irradiance that gives `total` on a plane, under Erbs's split and Hay and Davies's sky."""
+    """The horizontal irradiance that gives `total` on a plane, with Erbs's split and a Hay–Davies sky."""
     height, extra = np.maximum(np.cos(np.radians(sun["solar_zenith"])), 0), sun["dni_extra"]
     sky_view = (1 + np.cos(np.radians(tilt))) / 2
     low, high = np.zeros(total.size), extra * np.maximum(height, _LOW_SUN)
@@ -98,7 +98,7 @@ def irradiance(
             "aoi", np.where(np.isnan(columns["aoi"]) & (sun["solar_zenith"] > 90), 90, columns["aoi"])
         )
     else:
-        need = f"Give the plane, as in {spelt('plane_tilt', 30)} and {spelt('plane_azimuth', 180)}, or a column aoi."
+        need = f"Give {spelt('plane_tilt', 30)} and {spelt('plane_azimuth', 180)}, say, or a column aoi."
         if not result:
             raise InputError(
                 f"{gaps.source} has irradiance on a plane, but not its angles. {need}", "plane_tilt"

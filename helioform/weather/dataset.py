@@ -32,9 +32,7 @@ if TYPE_CHECKING:
 VERSION = 1  # of the attributes and variables, as netCDF and CSV files store them
 _NEEDED = ("ghi", "dni", "dhi", "temp_air", "wind_speed")
 _SUN = ("solar_zenith", "solar_azimuth", "dni_extra")
-_NOTES = (
-    "format", "source_stamps", "typical_year", "description", "annual_mean_temperature", "annual_temperature_range",
-)  # fmt: skip
+_NOTES = ("format", "source_stamps", "typical_year", "annual_mean_temperature", "annual_temperature_range")
 _BOUNDS = {
     **LIMITS,
     **dict.fromkeys(IRRADIANCES, (0.0, 6000.0)),
@@ -116,8 +114,8 @@ def site_of(attrs: dict[str, Any], label: str) -> Site:
             values[name] = float(attrs.get(name, 0.0) if name == "altitude" else attrs[name])
         except (KeyError, TypeError, ValueError):
             raise InputError(
-                f"{label} has no number as its attribute {name}. Set it, or keep the attributes while editing: "
-                "weather.assign(dni=0.9 * weather.dni) does.",
+                f"{label} has no number as its attribute {name}. Set it, or keep the attributes while "
+                "editing: weather.assign(dni=0.9 * weather.dni) does.",
                 name,
             ) from None
         if not low <= values[name] <= high:
@@ -168,8 +166,9 @@ def restored(ends: Integers, columns: Columns, attrs: dict[str, Any], label: str
         if not (values.min() >= low and values.max() <= high):
             row = (~((values >= low) & (values <= high))).argmax()
             raise InputError(
-                f"{label} has {name} = {values[row]:g} at {show_time(ends[row])}, which must be from {low:g} to "
-                f"{high:g} {VARIABLES[name][0]}. Mend it, or pass weather.to_dataframe() to load_weather to have gaps filled.",
+                f"{label} has {name} = {values[row]:g} at {show_time(ends[row])}, which must be from "
+                f"{low:g} to {high:g} {VARIABLES[name][0]}. Mend it, or pass weather.to_dataframe() to "
+                "load_weather to have gaps filled.",
                 name,
             )
     if attrs.get("sun_computed_for", _sun_key(site)) != _sun_key(site):

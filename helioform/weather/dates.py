@@ -25,8 +25,8 @@ Blame = Callable[[Any, str], InputError]
 
 # How the months begin in English, German, French, Spanish, Italian, Portuguese and Dutch.
 _MONTHS = (
-    "jan|ene|gen", "feb|fev", "mar|mrz|mrt|maa", "apr|avr|abr", "may|mai|mag|mei", "jun|juin|giu", "jul|juil|lug",
-    "aug|aou|ago", "sep|set", "oct|okt|ott|out", "nov", "dec|dez|dic",
+    "jan|ene|gen", "feb|fev", "mar|mrz|mrt|maa", "apr|avr|abr", "may|mai|mag|mei", "jun|juin|giu",
+    "jul|juil|lug", "aug|aou|ago", "sep|set", "oct|okt|ott|out", "nov", "dec|dez|dic",
 )  # fmt: skip
 _ZONES = {
     "z": 0, "utc": 0, "gmt": 0, "ut": 0, "cet": 1, "mez": 1, "cest": 2, "mesz": 2, "eet": 2, "eest": 3,
@@ -196,8 +196,9 @@ def _order(fields: dict[str, Any], cells: Cells, blame: Blame, usual: str | None
     row = rows[(first != other).argmax()]
     error = blame(
         row,
-        f"the date {cells[row].decode(errors='replace')!r} is ambiguous: nothing in the file tells the day from the "
-        f"month. Give {spelt('date_order', 'ymd' if year_first else 'dmy')} or {spelt('date_order', 'mdy')}.",
+        f"the date {cells[row].decode(errors='replace')!r} is ambiguous: nothing in the file tells the day "
+        f"from the month. Give {spelt('date_order', 'ymd' if year_first else 'dmy')} or "
+        f"{spelt('date_order', 'mdy')}.",
     )
     error.field = "date_order"
     raise error

@@ -62,8 +62,9 @@ def _fetch(place: Place, source: str, server: str | None) -> bytes:
                 r"(?i)\bsea\b|location|coverage|incorrect|\blat|\blon", str(error)
             ):
                 raise InputError(
-                    f"{source}: PVGIS has no weather there. It says: {str(error).rstrip('.')}. Check that the latitude "
-                    "comes first and that south and west are negative; over the sea, pick a point on land.",
+                    f"{source}: PVGIS has no weather there. It says: {str(error).rstrip('.')}. Check that "
+                    "the latitude comes first and that south and west are negative; over the sea, pick a "
+                    "point on land.",
                     "weather",
                 ) from None
             trouble = f"it answered {status or error}"
@@ -76,14 +77,14 @@ def _fetch(place: Place, source: str, server: str | None) -> bytes:
         except requests.RequestException:
             trouble = "it cannot be reached, so this machine may be offline"
     raise InputError(
-        f"{source}: the download from PVGIS failed: {trouble}. Try again later, give a file downloaded elsewhere, "
-        f"or use clearsky:{place.latitude:g},{place.longitude:g}.",
+        f"{source}: the download from PVGIS failed: {trouble}. Try again later, give a file downloaded "
+        f"elsewhere, or use clearsky:{place.latitude:g},{place.longitude:g}.",
         "weather",
     )
 
 
 def download(place: Place) -> FileBytes:
-    """PVGIS's typical year for a place. `HELIOFORM_PVGIS_URL` names another server, or a version of the API."""
+    """PVGIS's typical year for a place. `HELIOFORM_PVGIS_URL` names another server or API version."""
     server = os.environ.get("HELIOFORM_PVGIS_URL")
     source = f"pvgis:{place.latitude:g},{place.longitude:g}"
     origin = hashlib.sha256((server or "").encode()).hexdigest()[:8]

@@ -108,7 +108,8 @@ def _epw(weather: Weather, path: Path) -> None:
         for day in (starts[0], starts[-1])
     )
     header = [
-        f"LOCATION,{name or 'unknown'},-,-,Helioform,999999,{site.latitude:.5f},{site.longitude:.5f},{site.utc_offset:g},{site.altitude:g}",
+        f"LOCATION,{name or 'unknown'},-,-,Helioform,999999,"
+        f"{site.latitude:.5f},{site.longitude:.5f},{site.utc_offset:g},{site.altitude:g}",
         "DESIGN CONDITIONS,0",
         "TYPICAL/EXTREME PERIODS,0",
         "GROUND TEMPERATURES,0",

@@ -83,11 +83,14 @@ def lines_of(data: bytes, most: int) -> Iterator[tuple[int, int, str]]:
 
 
 def _positions(buffer: NDArray[np.uint8], byte: int) -> NDArray[np.int32]:
+    """Where a byte occurs, and then the buffer's end."""
     found = [
-        np.flatnonzero(buffer[start : start + _BLOCK] == byte).astype(np.int32) + np.int32(start)
+        np.add(
+            np.flatnonzero(buffer[start : start + _BLOCK] == byte), start, dtype=np.int32, casting="unsafe"
+        )
         for start in range(0, buffer.size, _BLOCK)
     ]
-    return np.concatenate(found) if found else np.empty(0, np.int32)
+    return np.concatenate([*found, np.array([buffer.size], np.int32)])
 
 
 class Grid:
@@ -113,24 +116,24 @@ class Grid:
         stop = len(data) if stop is None else stop
         self.name, self.delimiter, self.decimal = name, delimiter, decimal
         self._buffer = buffer = np.frombuffer(data, np.uint8)[start:stop]
-        ends = _positions(buffer, ord("\n"))
-        if buffer.size and buffer[-1] != ord("\n"):
-            ends = np.append(ends, np.int32(buffer.size))
-        if ends.size > MAX_ROWS:
+        if buffer.size > MAX_ROWS and data.count(b"\n", start, stop) > MAX_ROWS:
             raise InputError(
                 f"{name} is too large: it has more than the limit of {MAX_ROWS:,} rows. Split it."
             )
-        starts = np.append(np.int32(0), ends[:-1] + 1)[: ends.size]
+        ends = _positions(buffer, ord("\n"))
+        starts = np.append(np.int32(0), ends[:-1] + 1)
         marks = _positions(buffer, ord(delimiter))
         self._quoted = data.find(b'"', start, stop) >= 0
         self._padded = self._quoted or data.find(b" ", start, stop) >= 0
         if self._quoted:
             quotes = _positions(buffer, ord('"'))
             before = np.searchsorted(quotes, starts)[np.searchsorted(ends, marks)]
-            marks = marks[(np.searchsorted(quotes, marks) - before) % 2 == 0]
-        self._marks = np.append(marks, np.int32(buffer.size))
+            outside = (np.searchsorted(quotes, marks) - before) % 2 == 0
+            outside[-1] = True
+            marks = marks[outside]
+        self._marks = marks
         first = np.searchsorted(marks, starts)
-        counts = np.diff(first, append=marks.size) + 1
+        counts = np.diff(first, append=marks.size - 1) + 1
         kept = ends - starts >= counts
         if buffer.size:
             lead = buffer[np.minimum(starts, buffer.size - 1)]

@@ -148,13 +148,13 @@ def load_weather(source: Any, *, step: Any = None, **options: Any) -> "xr.Datase
     Each stamp ends its interval, in local standard time. Findings are issued as `HelioformWarning`s, and kept
     one to a line in the attribute `warnings`.
 
-    `source` is a path, `FileBytes`, `sample:NAME`, `clearsky:LAT,LON`, `pvgis:LAT,LON`, a DataFrame (alone or
-    with the metadata that pvlib's readers return), or an earlier result. `step`, in seconds or like `"15min"`,
-    refines or coarsens it.
+    `source` is a path, `FileBytes`, `sample:NAME`, `clearsky:LAT,LON`, `pvgis:LAT,LON`, a DataFrame (alone
+    or with the metadata that pvlib's readers return), or an earlier result. `step`, in seconds or like
+    `"15min"`, refines or coarsens it.
 
-    A logger's table needs `latitude` and `longitude` in degrees, and a `timezone` unless its stamps name one.
-    `stamp` says what a stamp marks (`end`, `start`, `middle` or `instant`), `columns` maps pvlib's names to the
-    file's headings, and `shift` moves the clock. docs/weather.md lists all the options.
+    A logger's table needs `latitude` and `longitude` in degrees, and a `timezone` unless its stamps name
+    one. `stamp` says what a stamp marks (`end`, `start`, `middle` or `instant`), `columns` maps pvlib's
+    names to the file's headings, and `shift` moves the clock. docs/weather.md lists all the options.
     """
     return to_dataset(_load(source, {"step": step, **options}))
 

@@ -36,8 +36,8 @@ def _coordinates(records: Records, options: Options, source: str) -> tuple[float
         )
         if value is not None and not low <= value <= high:
             raise InputError(
-                f"{source}: the {name} in the header (line 1 or near it) is {value:g}, and must be from {low} to {high}. "
-                f"Mend it, or give {name} (--{name.replace('_', '-')}).",
+                f"{source}: the {name} in the header (line 1 or near it) is {value:g}, and must be from "
+                f"{low} to {high}. Mend it, or give {name} (--{name.replace('_', '-')}).",
                 name,
             )
     if values["latitude"] is None or values["longitude"] is None:
@@ -74,7 +74,8 @@ def _air(columns: Columns, site: Site, options: Options, gaps: Gaps, findings: l
     else:
         air["wind_speed"] = np.full(size, USUAL_WIND)
         findings.append(
-            f"The wind speed is missing, and was taken as {USUAL_WIND:g} m/s. Set it with wind_speed (--wind-speed)."
+            f"The wind speed is missing, and was taken as {USUAL_WIND:g} m/s. Set it with wind_speed "
+            "(--wind-speed)."
         )
     if "temp_mains" in columns:
         air["temp_mains"] = gaps.filled("temp_mains", columns["temp_mains"])
@@ -128,8 +129,9 @@ def normalise(records: Records, options: Options, source: str) -> Weather:
     if records.free_form and not stated and stamp != records.stamps[0]:
         offset_text = show_duration(later - to_end(records.stamps[0], rows.step))
         findings.append(
-            f"The stamps were read as {_STAMP_WORDS[stamp]}, since the irradiance fits the sun far better with that "
-            f"shift of the clock (an offset of {offset_text}). Give {spelt('stamp', stamp)} to confirm it."
+            f"The stamps were read as {_STAMP_WORDS[stamp]}, since the irradiance fits the sun far better "
+            f"with that shift of the clock (an offset of {offset_text}). Give {spelt('stamp', stamp)} to "
+            "confirm it."
         )
     rows = as_intervals(rows, later, options.period)
     sun = sun_over(rows.times, rows.step, site, instant=stamp == "instant")

@@ -29,7 +29,7 @@ _CODES = (99, 99.9, 99.99, 999, 999.9, 999.99, 6999, 7999, 8888, 9900, 9999, 999
 
 
 def _in_usual_unit(name: str, values: Floats, findings: list[str]) -> tuple[Floats, float]:
-    """For a column with much outside its limits: its values in the unit that it must be in, and its upper limit."""
+    """A column with much outside its limits, converted from the unit it must be in, and its upper limit."""
     low, high = LIMITS[name]
     coded = np.isin(np.abs(values), _CODES)
     real = values[np.isfinite(values) & ~coded]
@@ -58,7 +58,8 @@ def _in_usual_unit(name: str, values: Floats, findings: list[str]) -> tuple[Floa
             return np.where(coded & (values < 0), np.nan, values) * factor + offset, high
     if name in IRRADIANCES and np.median(outside) > high and np.unique(outside).size > 3:
         findings.append(
-            f"{name} reaches {real.max():.0f}, which is implausible in W/m². Check its unit: kJ/m² an hour is 3.6 times more."
+            f"{name} reaches {real.max():.0f}, which is implausible in W/m². Check its unit: kJ/m² an hour "
+            "is 3.6 times more."
         )
         return values, 6000.0
     return values, high
@@ -126,8 +127,8 @@ class Gaps:
         needed = -(-int((stops - starts).max()) * step // HOUR) * HOUR
         return InputError(
             f"{place(self.source, line)}: {name} is missing {', '.join(spans)}{more}. Gaps of up to "
-            f"{show_duration(self.longest)} are filled. Mend the data, read a part of it with period (--period), "
-            f"or interpolate regardless with {spelt('max_gap', show_duration(needed))}."
+            f"{show_duration(self.longest)} are filled. Mend the data, read a part of it with period "
+            f"(--period), or interpolate regardless with {spelt('max_gap', show_duration(needed))}."
         )
 
     def count(self, name: str, filled: Any) -> None:
@@ -135,7 +136,7 @@ class Gaps:
         self.first = min(self.first, int(filled.argmax()))
 
     def filled(self, name: str, values: Floats, *, needed: bool = True) -> Floats:
-        """A column with its short gaps filled. A long one is refused if the column is `needed`, and else left."""
+        """A column with its short gaps filled. A long one is refused if it is `needed`, and else left."""
         missing = np.isnan(values)
         if not missing.any():
             return values
@@ -189,8 +190,8 @@ def implausible(columns: Columns, step: int, site: Site) -> list[str]:
             )
         if dni.max() < 400 and ghi.max() > 600 and ghi.size * step >= 7 * DAY:
             findings.append(
-                f"DNI never passes 400 W/m² (its highest is {dni.max():.0f}), though GHI reaches {ghi.max():.0f}. "
-                "That is implausible at a sunny site: check its column and unit."
+                f"DNI never passes 400 W/m² (its highest is {dni.max():.0f}), though GHI reaches "
+                f"{ghi.max():.0f}. That is implausible at a sunny site: check its column and unit."
             )
     if np.count_nonzero(dni > 1420) > dni.size / 500:
         findings.append(f"DNI reaches {dni.max():.0f} W/m², more than above the atmosphere. Check its unit.")
@@ -203,7 +204,7 @@ def implausible(columns: Columns, step: int, site: Site) -> list[str]:
     pressure, standard = float(columns["pressure"].mean()), standard_pressure(site.altitude)
     if abs(pressure / standard - 1) > 0.08:
         findings.append(
-            f"The mean pressure is {pressure / 100:.0f} hPa, where {standard / 100:.0f} is usual at {site.altitude:g} m. "
-            "Check the altitude, and that the pressure is not reduced to sea level."
+            f"The mean pressure is {pressure / 100:.0f} hPa, where {standard / 100:.0f} is usual at "
+            f"{site.altitude:g} m. Check the altitude, and that the pressure is not reduced to sea level."
         )
     return findings

@@ -23,7 +23,7 @@ _BRIGHTEST = 1100.0  # W/m², the DNI of a very clear sky
 
 
 def _shared_out(weather: Weather, parent: Integers, middles: Floats, lengths: Floats) -> Columns:
-    """Each irradiance over the pieces of its intervals: by the sun's course, and with each interval's sum kept."""
+    """Each irradiance over the pieces of its intervals, by the sun's course and with each sum kept."""
     columns, size = weather.columns, weather.ends.size
     sky = sky_at(middles, weather.site)
     share, moved = sunlit(sky, lengths)
@@ -51,7 +51,7 @@ def _shared_out(weather: Weather, parent: Integers, middles: Floats, lengths: Fl
 
 
 def resampled(weather: Weather, step: int, *, on_the_clock: bool = False) -> Weather:
-    """Intervals are split where `step` divides them, unless they must be `on_the_clock`; else they start at midnight.
+    """New intervals count from midnight, unless they divide the old ones and need not be `on_the_clock`.
 
     A whole year keeps its length, and is closed on itself where the new intervals reach past it.
     """
@@ -65,8 +65,8 @@ def resampled(weather: Weather, step: int, *, on_the_clock: bool = False) -> Wea
     size = span // step if whole_year else -(-(stop - first) // step)
     if not 2 <= size <= MAX_ROWS:
         raise InputError(
-            f"A step of {show_duration(step)} would make {size:,} rows of {weather.source}, and there must be from 2 "
-            f"to the limit of {MAX_ROWS:,}. Choose another step or period.",
+            f"A step of {show_duration(step)} would make {size:,} rows of {weather.source}, and there must "
+            f"be from 2 to the limit of {MAX_ROWS:,}. Choose another step or period.",
             "step",
         )
     edges = first + step * np.arange(size + 1)
@@ -92,11 +92,13 @@ def resampled(weather: Weather, step: int, *, on_the_clock: bool = False) -> Wea
     findings = list(weather.warnings)
     if (columns["ghi"][covered < step] > 1).any():
         findings.append(
-            f"The data cover only part of the first or last step of {show_duration(step)}. The rest counts as dark."
+            f"The data cover only part of the first or last step of {show_duration(step)}. The rest counts "
+            "as dark."
         )
     if step > 3 * HOUR:
         findings.append(
-            f"With a step of {show_duration(step)}, one position stands for much of the sun's course. Yields will be rough."
+            f"With a step of {show_duration(step)}, one position stands for much of the sun's course. "
+            "Yields will be rough."
         )
     notes = {**weather.notes, "source_stamps": "end"}
     return replace(weather, ends=edges[1:], step=step, columns=columns, warnings=tuple(findings), notes=notes)

@@ -116,6 +116,7 @@ def unpacked(file: FileBytes, member: str | None = None) -> FileBytes:
                 return file
         except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError) as error:
             raise InputError(
-                f"{file.name} is an archive that is damaged, cut short or locked ({error}). Download it again."
+                f"{file.name} is an archive that is damaged, cut short or locked ({error}). Download it "
+                "again."
             ) from None
     raise InputError(f"{file.name} is an archive within archives. Unpack it first.")

@@ -40,7 +40,7 @@ _CODES = (
 
 @dataclass(frozen=True)
 class Table:
-    """`frame` has rising stamps or seconds as its index, and NaN for gaps. Stamps with a known zone are in UTC.
+    """`frame` has rising stamps or seconds as its index, and NaN for gaps. Stamps with a zone are in UTC.
 
     `units` has each column's unit as the file gives it, or None.
     """
@@ -85,7 +85,8 @@ def _without_codes(values: Floats, codes: tuple[float, ...], label: str) -> Floa
         coded &= (values < low - margin) | (values > high + margin)
         if coded.any():
             warn(
-                f"{label}: {np.count_nonzero(coded)} values such as {values[coded][0]:g} were taken for missing-value codes."
+                f"{label}: {np.count_nonzero(coded)} values such as {values[coded][0]:g} were taken for "
+                "missing-value codes."
             )
             values[coded] = np.nan
     return values

@@ -59,7 +59,7 @@ def standard_offset(zone: Any, seconds: float) -> float:
 
 
 def to_utc(times: Any, zone: str, source: str, lines: Integers | None) -> Any:
-    """Seconds on a clock that follows daylight saving, as UTC. The repeated hour is told by the rows' order."""
+    """Seconds on a clock with daylight saving, as UTC. The rows' order tells the repeated hour apart."""
     import pandas as pd
 
     if times[0] > times[-1]:
@@ -81,8 +81,9 @@ def to_utc(times: Any, zone: str, source: str, lines: Integers | None) -> Any:
     if wrong.any():
         row = wrong.argmax()
         raise InputError(
-            f"{place(source, 0 if lines is None else lines[row])}: clocks in {zone} skip {show_time(times[row])}. "
-            f"If this one keeps standard time all year, give {spelt('timezone', standard_offset(zone, times[row]))}.",
+            f"{place(source, 0 if lines is None else lines[row])}: clocks in {zone} skip "
+            f"{show_time(times[row])}. If this one keeps standard time all year, give "
+            f"{spelt('timezone', standard_offset(zone, times[row]))}.",
             "timezone",
         )
     return utc.astype(np.int64) + (times - whole)
@@ -126,7 +127,8 @@ def _in_order(rows: Rows, source: str, free_form: bool, findings: list[str]) -> 
         row = int((jumps < 0).argmax())
         raise InputError(
             f"{place(source, rows.lines[row + 1])}: {show_time(rows.times[row + 1])} comes after "
-            f"{show_time(rows.times[row])} on line {rows.lines[row]}. One of the two is damaged or out of place."
+            f"{show_time(rows.times[row])} on line {rows.lines[row]}. One of the two is damaged or out of "
+            "place."
         )
     rows = rows.take(np.argsort(rows.times, kind="stable"))
     again = np.flatnonzero(np.diff(rows.times) == 0) + 1
@@ -137,8 +139,8 @@ def _in_order(rows: Rows, source: str, free_form: bool, findings: list[str]) -> 
         row = again[differs.argmax()]
         other = f" on line {rows.lines[row - 1]}" if rows.lines[row] else ""
         raise InputError(
-            f"{place(source, rows.lines[row])}: {show_time(rows.times[row])} came before{other}, with other values. "
-            + (DAYLIGHT_SAVING if free_form else "One of the two rows is damaged.")
+            f"{place(source, rows.lines[row])}: {show_time(rows.times[row])} came before{other}, with other "
+            "values. " + (DAYLIGHT_SAVING if free_form else "One of the two rows is damaged.")
         )
     if again.size:
         findings.append(
@@ -160,8 +162,9 @@ def _on_grid(rows: Rows, source: str, free_form: bool, findings: list[str]) -> R
     step = int(jumps[0]) if (jumps == jumps[0]).all() else _usual_step(jumps)
     if step > LONGEST_STEP:
         raise InputError(
-            f"{place(source, rows.lines[1])}: the rows are {show_duration(step)} apart, and weather needs one at least "
-            f"every {show_duration(LONGEST_STEP)}. With monthly means alone, use clearsky:LAT,LON and its options."
+            f"{place(source, rows.lines[1])}: the rows are {show_duration(step)} apart, and weather needs "
+            f"one at least every {show_duration(LONGEST_STEP)}. With monthly means alone, use "
+            "clearsky:LAT,LON and its options."
         )
     if (jumps == step).all():
         return replace(rows, step=step)
@@ -172,7 +175,8 @@ def _on_grid(rows: Rows, source: str, free_form: bool, findings: list[str]) -> R
     if astray.any() and not free_form:
         row = astray.argmax()
         raise InputError(
-            f"{place(source, rows.lines[row])}: {show_time(times[row])} is off the file's step of {show_duration(step)}."
+            f"{place(source, rows.lines[row])}: {show_time(times[row])} is off the file's step of "
+            f"{show_duration(step)}."
         )
     start, slots = slots[0] * step + phase, slots - slots[0]
     size = int(slots[-1]) + 1
@@ -180,7 +184,8 @@ def _on_grid(rows: Rows, source: str, free_form: bool, findings: list[str]) -> R
         row = int(jumps.argmax())
         raise InputError(
             f"{place(source, rows.lines[row + 1])}: there are no rows from {show_time(times[row])} to "
-            f"{show_time(times[row + 1])}. Mend the dates, or read one part, as in {spelt('period', show_time(times[row])[:10])}."
+            f"{show_time(times[row + 1])}. Mend the dates, or read one part, as in "
+            f"{spelt('period', show_time(times[row])[:10])}."
         )
     if astray.any():
         findings.append(
@@ -228,8 +233,9 @@ def local_rows(
     clock = 0.0 if records.utc else offset if options.timezone is None else options.timezone
     if clock is None:
         raise InputError(
-            f"{source} does not say what clock its stamps are on. Give {spelt('timezone', 'UTC')}, an offset such as "
-            f"{round(longitude / 15):+03}:00, or a name such as Europe/Vienna if the clock follows daylight saving.",
+            f"{source} does not say what clock its stamps are on. Give {spelt('timezone', 'UTC')}, an "
+            f"offset such as {round(longitude / 15):+03}:00, or a name such as Europe/Vienna if the clock "
+            "follows daylight saving.",
             "timezone",
         )
     if options.utc_offset is None and options.timezone:
@@ -263,7 +269,7 @@ def to_end(stamp: str, step: int) -> int:
 
 
 def as_intervals(rows: Rows, later: int, period: tuple[int, int] | None) -> Rows:
-    """Move the stamps `later`, to the ends of their intervals, and turn a typical year to start in January."""
+    """Move the stamps `later`, to their intervals' ends, and turn a typical year to start in January."""
     rows = replace(rows, times=rows.times + later)
     middles, span = rows.times - rows.step // 2, rows.times.size * rows.step
     if period:

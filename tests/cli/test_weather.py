@@ -11,7 +11,7 @@ from helioform.weather import load_weather
 def test_table(command):
     done = command("weather", "sample:greensboro")
     assert (done.status, done.err) == (0, "")
-    for text in ("36.100°N 79.950°W, 273 m, UTC-5", "8760 rows of 1h", "Jul", "1566.2", "Findings: none"):
+    for text in ("36.1°N 79.95°W, 273 m, UTC-5", "8760 rows of 1h", "Jul", "1566.2", "Findings: none"):
         assert text in done.out
 
 

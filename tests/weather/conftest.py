@@ -85,16 +85,18 @@ def epw():
         starts = frame.index - step
         lines = [
             f"LOCATION,Greensboro,NC,USA,{source},723170,{site}",
-            "DESIGN CONDITIONS,0\nTYPICAL/EXTREME PERIODS,0\nGROUND TEMPERATURES,0\nHOLIDAYS/DAYLIGHT SAVINGS,No,0,0,0",
+            "DESIGN CONDITIONS,0\nTYPICAL/EXTREME PERIODS,0\nGROUND TEMPERATURES,0\nHOLIDAYS/DAYLIGHT "
+            "SAVINGS,No,0,0,0",
             f"COMMENTS 1,\nCOMMENTS 2,{comment}",
             f"DATA PERIODS,1,{3600 // step.seconds},Data,Sunday,{starts[0]:%m/%d},{starts[-1]:%m/%d}",
         ]
         for start, row in zip(starts, frame.itertuples(), strict=True):
             stamp = minute(start) if minute else start.minute + step.seconds // 60
             lines.append(
-                f"{start.year},{start.month},{start.day},{start.hour + 1},{stamp},?9?9,{row.temp_air},99.9,999,"
-                f"{row.pressure},0,0,{getattr(row, 'infrared', 9999)},{row.ghi},{row.dni},{row.dhi},0,0,0,0,0,"
-                f"{row.wind_speed},0,0,9999,99999,9,999999999,0,0,0,88,0,0,0"
+                f"{start.year},{start.month},{start.day},{start.hour + 1},{stamp},?9?9,"
+                f"{row.temp_air},99.9,999,"
+                f"{row.pressure},0,0,{getattr(row, 'infrared', 9999)},{row.ghi},{row.dni},{row.dhi},"
+                f"0,0,0,0,0,{row.wind_speed},0,0,9999,99999,9,999999999,0,0,0,88,0,0,0"
             )
         return "\n".join(lines) + "\n"
 

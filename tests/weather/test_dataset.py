@@ -28,7 +28,8 @@ def test_a_drive_is_in_si_and_the_same_by_any_path(year):
 
 
 def test_a_file_needs_no_heavy_library():
-    code = "import sys, helioform.weather as w; w.drive('sample:miami'); print({'pandas', 'pvlib', 'pint'} & {*sys.modules})"
+    code = "import sys, helioform.weather as w; w.drive('sample:miami')\n"
+    code += "print({'pandas', 'pvlib', 'pint'} & {*sys.modules})"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 

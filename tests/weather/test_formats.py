@@ -128,8 +128,9 @@ def test_encodings_and_separators(june, load, same, encoding, sep, decimal):
 
 @pytest.mark.parametrize(
     "spelling",
-    ["%d.%m.%Y %H:%M", "%d/%m/%Y %H:%M:%S", "%m/%d/%y %I:%M %p", "%d-%b-%Y %H:%M", "%B %d %Y %I%p", "%Y%m%d%H%M",
-     "%Y/%m/%d %H.%M", "%a %d %B %Y %H:%M", "%Y-%m-%dT%H:%M:%S.000", "%Y%m%d:%H%M", "%d. Juni %Y %H:%M"],
+    ["%d.%m.%Y %H:%M", "%d/%m/%Y %H:%M:%S", "%m/%d/%y %I:%M %p", "%d-%b-%Y %H:%M", "%B %d %Y %I%p",
+     "%Y%m%d%H%M", "%Y/%m/%d %H.%M", "%a %d %B %Y %H:%M", "%Y-%m-%dT%H:%M:%S.000", "%Y%m%d:%H%M",
+     "%d. Juni %Y %H:%M"],
 )  # fmt: skip
 def test_date_spellings(june, load, same, spelling):
     same(load(june.set_axis(june.index.strftime(spelling))), june)
@@ -170,7 +171,7 @@ def test_a_campbell_logger_with_its_own_names_and_units(june, load, same):
         '"TS","MJ/m^2","W/m^2","W m-2","Deg F","","mbar",""\n"","Tot","Avg","Avg","Avg","Avg","Smp","Smp"\n'
     )
     same(load(text + rows, logged=True, columns={"ghi": "pyr1"}), june)
-    with pytest.raises(InputError, match="no column Pyr2. Did you mean Pyr1"):
+    with pytest.raises(InputError, match=r"no column Pyr2\. Did you mean Pyr1"):
         load(text + rows, logged=True, columns={"ghi": "Pyr2"})
 
 

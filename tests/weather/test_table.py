@@ -26,9 +26,7 @@ def test_units_in_headings_or_in_a_row(headings):
 
 
 def test_separate_days_remarks_and_zones():
-    text = (
-        "stamp;note;pump;T\n20.05.2023 12:00:00,5;start;on;1.040,5\n13.01.2023 12:00:00;;off;3,5\n".encode()
-    )
+    text = b"stamp;note;pump;T\n20.05.2023 12:00:00,5;start;on;1.040,5\n13.01.2023 12:00:00;;off;3,5\n"
     frame = read_table(text).frame
     assert frame.to_dict("list") == {"pump": [0, 1], "T": [3.5, 1040.5]}
     assert frame.index.tolist() == [pd.Timestamp("2023-01-13 12:00"), pd.Timestamp("2023-05-20 12:00:00.5")]
@@ -72,5 +70,5 @@ def test_decoding():
     for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-32", "cp1252", "mac-roman", "cp850"):
         assert decode("T = '60 °C'\r\nb\rc\n".encode(encoding)) == "T = '60 °C'\nb\nc\n"
     assert decode("دما".encode("cp1256"), encoding="cp1256") == "دما"
-    with pytest.raises(InputError, match="a.toml, line 2"):
+    with pytest.raises(InputError, match=r"a\.toml, line 2"):
         decode("a\nb".encode("utf-16")[:-1], "a.toml")

@@ -24,18 +24,17 @@ _COLUMNS = {
 
 
 def _print_overview(facts: dict[str, Any]) -> None:
+    from helioform.weather.places import show_place
     from helioform.weather.records import show_duration
 
-    latitude, longitude = facts["latitude"], facts["longitude"]
+    place = show_place(facts["latitude"], facts["longitude"])
     start, stop = (facts[edge].replace("T", " ").removesuffix(":00") for edge in ("start", "stop"))
     print("".join(filter(str.isprintable, f"{facts['name']}, from {facts['source']} ({facts['format']})")))
-    print(
-        f"Site:    {abs(latitude):.3f}°{'N' if latitude >= 0 else 'S'} {abs(longitude):.3f}°{'E' if longitude >= 0 else 'W'}, "
-        f"{facts['altitude']:.0f} m, UTC{facts['utc_offset']:+g}"
-    )
+    print(f"Site:    {place}, {facts['altitude']:.0f} m, UTC{facts['utc_offset']:+g}")
     kind = "generated" if facts["generated"] else "typical" if facts["typical_year"] else ""
     print(
-        f"Period:  {start} to {stop}, {facts['rows']} rows of {show_duration(facts['step_s'])}{kind and f' ({kind} weather)'}"
+        f"Period:  {start} to {stop}, {facts['rows']} rows of "
+        f"{show_duration(facts['step_s'])}{kind and f' ({kind} weather)'}"
     )
     if facts["closure_rms_W_m2"] is not None:
         print(f"Closure: GHI - DNI cos z - DHI is {facts['closure_rms_W_m2']:.1f} W/m² RMS by day")

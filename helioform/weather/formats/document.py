@@ -23,6 +23,7 @@ from helioform.weather.records import DAY, Integers, seconds_at
 from helioform.weather.sources import FileBytes, check_size
 
 _QUOTED_COMMA = re.compile(rb'"[-+]?[\d.]+,\d')
+_MARKED = re.compile(r"[-+]?([\d.,' ]{0,30})([.,])(\d+)([eE][-+]?\d+)?")
 _HEAD = 120  # lines searched for a header
 
 
@@ -93,7 +94,7 @@ class Document:
         return None if np.isnan(value) else value
 
     def last_numbers(self, line: Line, cells: list[str], labels: tuple[str, ...]) -> list[float | None]:
-        """The numbers that end a header, counted back from its last, since a name before them may hold a comma."""
+        """The numbers that end a header, counted backwards since a name before them may hold a comma."""
         if len(cells) < len(labels):
             raise InputError(
                 f"{self.name}, line {line.number}: the header must end with the {', '.join(labels)}."
@@ -183,7 +184,8 @@ def _workbook_text(file: FileBytes, wanted: str | None) -> str:
     tables = [title for title, size in sizes.items() if size > max(sizes.values()) / 4]
     if len(tables) > 1:
         raise InputError(
-            f"{file.name} has tables on the sheets {', '.join(tables)}. Pick one, as in {spelt('sheet', tables[0])}.",
+            f"{file.name} has tables on the sheets {', '.join(tables)}. Pick one, as in "
+            f"{spelt('sheet', tables[0])}.",
             "sheet",
         )
     rows = sheets[tables[0]] if tables else []
@@ -196,9 +198,12 @@ def _workbook_text(file: FileBytes, wanted: str | None) -> str:
     return text.getvalue()
 
 
-def _delimiter(lines: list[str]) -> str:
-    """The one that most rows of numbers have equally often. A comma may be a decimal mark, so it comes last."""
-    rows = list(islice(filter(re.compile(r"[\s\"',;|]*[-+]?\d").match, reversed(lines)), 40)) or lines
+def _delimiter(data: bytes) -> str:
+    """The one that most rows of numbers have. A comma may be a decimal mark, so it is tried last."""
+    lines = (text for _, _, text in lines_of(data, _HEAD))
+    rows = list(islice(filter(re.compile(r"[\s\"',;|]*[-+]?\d").match, lines), 24))
+    if len(rows) < 2:  # the rows begin with a word
+        rows = [text for _, _, text in lines_of(data, _HEAD)][-24:]
     rows = [re.sub(r'"[^"]*"', "", row) if '"' in row else row for row in rows]
     for delimiter in "\t;|,":
         if sum(delimiter in row for row in rows) > len(rows) / 2:
@@ -210,19 +215,31 @@ def _decimal(name: str, data: bytes, delimiter: str) -> str:
     """The decimal mark, from cells that can be read in one way only."""
     if delimiter == "," and (data.find(b'"', 0, 400_000) < 0 or not _QUOTED_COMMA.search(data, 0, 400_000)):
         return "."
-    stride = max(len(data) // 8, 40_000)
-    sample = b"\n".join(data[start : start + 40_000] for start in range(0, len(data), stride))
-    if delimiter not in ",;" and b"," not in re.sub(rb"#.*", b"", sample):
+    stride = max(len(data) // 8, 20_000)
+    pieces = (data[start : start + 20_000] for start in range(0, len(data), stride))
+    # Only whole lines count, and no comments.
+    sample = (
+        data
+        if len(data) <= 160_000
+        else b"".join(piece[piece.find(b"\n") : piece.rfind(b"\n")] for piece in pieces)
+    )
+    sample = re.sub(rb"#.*", b"", sample)
+    if delimiter not in ",;" and b"," not in sample:
         return "."
+    text = plain(sample.decode(errors="replace"))
+    cells = (
+        re.findall('"([^"\n]*)"', text)
+        if delimiter == ","
+        else text.replace("\n", delimiter).split(delimiter)
+    )
     votes: Counter[str] = Counter()
     doubtful = ""
-    for line in sample.decode(errors="replace").split("\n"):
-        for cell in split(line, delimiter):
-            if match := re.fullmatch(r"[-+−]?([\d.,' \xa0\u202f]*)([.,])(\d+)([eE][-+]?\d+)?", cell):
-                if re.fullmatch(r"[1-9]\d{0,2}", match[1]) and len(match[3]) == 3 and not match[4]:
-                    doubtful = cell
-                elif match[2] not in match[1]:
-                    votes[match[2]] += 1
+    for cell in dict.fromkeys(cells):
+        if match := _MARKED.fullmatch(cell.strip(' "')):
+            if re.fullmatch(r"[1-9]\d{0,2}", match[1]) and len(match[3]) == 3 and not match[4]:
+                doubtful = match[0]
+            elif match[2] not in match[1]:
+                votes[match[2]] += 1
     if votes:
         return votes.most_common(1)[0][0]
     if delimiter == "," or not doubtful or (delimiter != ";" and "." in doubtful):
@@ -257,8 +274,7 @@ def document(file: FileBytes, options: Options) -> Document:
     elif b"\r" in data:
         data = data.replace(b"\r", b"" if b"\n" in data else b"\n")
     data = _unwrapped(data)
-    lines = [text for _, _, text in lines_of(data, _HEAD)]
-    if not lines:
+    if not any(lines_of(data, _HEAD)):
         raise InputError(f"{file.name}, line 1: the file is empty.")
-    delimiter = _delimiter(lines)
+    delimiter = _delimiter(data)
     return Document(file.name, data, delimiter, options.decimal or _decimal(file.name, data, delimiter))

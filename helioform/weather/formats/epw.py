@@ -39,7 +39,10 @@ def _columns(grid: Grid, first: int) -> Columns:
 
 
 def _pvgis_clock(header: str) -> tuple[int, dict[str, Any]] | None:
-    """PVGIS puts UTC samples under a header that names a local zone: the seconds from a row's hour to them."""
+    """If the header is PVGIS's: the seconds from a row's hour to its sample, and what kind of clock it has.
+
+    PVGIS writes samples in UTC under a header that names a local zone.
+    """
     clock: dict[str, Any] = {"utc": True, "stamps": ("instant",), "typical": True}
     if stated := re.search(r"(?i)Irradiance Time Offset \(h\): *([-+]?\d(?:[.,]\d+)?)", header):
         return round(float(stated[1].replace(",", ".")) * HOUR), clock

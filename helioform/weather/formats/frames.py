@@ -51,7 +51,8 @@ def _index(frame: pd.DataFrame, options: Options) -> pd.DatetimeIndex:
         index = next((values for _, values in frame.items() if values.dtype.kind == "M"), index)
     if index.dtype.kind != "M":
         raise InputError(
-            f"{SOURCE} has no times. Give it a DatetimeIndex, as in frame.set_index(pd.to_datetime(frame['time']))."
+            f"{SOURCE} has no times. Give it a DatetimeIndex, as in "
+            "frame.set_index(pd.to_datetime(frame['time']))."
         )
     index = pd.DatetimeIndex(index)
     if index.hasnans:

@@ -17,11 +17,13 @@ from helioform.weather.records import IRRADIANCES, VARIABLES, Columns, Floats
 _UNITS = {
     "degC": "c degc oc celsius degreec degreesc degreecelsius degreescelsius gradc",
     "degF": "f degf fahrenheit degreef degreesf", "K": "k kelvin degk",
-    "W/m2": "wm2 wattm2 wattsm2 wsqm wperm2", "kW/m2": "kwm2", "Wh/m2": "whm2", "kWh/m2": "kwhm2", "J/m2": "jm2",
-    "kJ/m2": "kjm2", "MJ/m2": "mjm2", "J/cm2": "jcm2", "m/s": "ms ms1 mps msec meterssecond",
+    "W/m2": "wm2 wattm2 wattsm2 wsqm wperm2", "kW/m2": "kwm2", "Wh/m2": "whm2", "kWh/m2": "kwhm2",
+    "J/m2": "jm2", "kJ/m2": "kjm2", "MJ/m2": "mjm2", "J/cm2": "jcm2",
+    "m/s": "ms ms1 mps msec meterssecond",
     "km/h": "kmh kmh1 kph kmhr", "mph": "mph", "knot": "kn kt kts knot knots", "Pa": "pa", "hPa": "hpa",
-    "kPa": "kpa", "mbar": "mb mbar millibar", "bar": "bar", "mmHg": "mmhg", "inHg": "inhg", "%": "pct percent",
-    "deg": "deg degree degrees", "rad": "rad", "kg/s": "kgs", "kg/h": "kgh", "g/s": "gs", "g/min": "gmin",
+    "kPa": "kpa", "mbar": "mb mbar millibar", "bar": "bar", "mmHg": "mmhg", "inHg": "inhg",
+    "%": "pct percent", "deg": "deg degree degrees", "rad": "rad",
+    "kg/s": "kgs", "kg/h": "kgh", "g/s": "gs", "g/min": "gmin",
     "l/min": "lmin", "l/h": "lh", "l/s": "ls", "m3/h": "m3h", "m3/s": "m3s", "W": "w", "kW": "kw",
     "s": "s sec seconds", "min": "min minutes", "h": "h hr hours",
 }  # fmt: skip
@@ -29,35 +31,36 @@ _UNIT_OF = {spelling: unit for unit, spellings in _UNITS.items() for spelling in
 
 # The names of each variable, as `key` folds them. Those after the bar count only if no other is there.
 _NAMES = {
-    "ghi": "ghi gh global globalhorizontal globalhorizontalirradiance globalhorizontalradiation globalirradiance "
-    "globalradiation globhor gglobhor ggh glo swdown swd shortwaveradiation allskysfcswdwn rdghi globalstrahlung "
-    "rayonnementglobal radiacionglobal | solarradiation solarirradiance irradiance radiation solar solarrad slrw",
-    "dni": "dni dn gbn directnormal directnormalirradiance directnormalradiation directbeamnormalirradiance "
-    "beamnormal bni beamnor allskysfcswdni rddni | beam direct",
-    "dhi": "dhi df dif gdh diffusehorizontal diffusehorizontalirradiance diffusehorizontalradiation diffhor "
-    "diffuseirradiance diffuseradiation allskysfcswdiff rddhi diffusstrahlung | diffuse",
-    "temp_air": "tempair tdry drybulb drybulbtemp drybulbtemperature ambient ambienttemp ambienttemperature tamb "
-    "teamb tambient tempamb airtemperature airtemp airtemerature airt airtc tair t2m temperature2m outdoortemperature "
-    "outdoortemp outsidetemperature outsidetemp lufttemperatur aussentemperatur temperaturaambiente "
-    "| temperature temp ta temperatur temperatura t",
+    "ghi": "ghi gh global globalhorizontal globalhorizontalirradiance globalhorizontalradiation "
+    "globalirradiance globalradiation globhor gglobhor ggh glo swdown swd shortwaveradiation "
+    "allskysfcswdwn rdghi globalstrahlung rayonnementglobal radiacionglobal | solarradiation "
+    "solarirradiance irradiance radiation solar solarrad slrw",
+    "dni": "dni dn gbn directnormal directnormalirradiance directnormalradiation "
+    "directbeamnormalirradiance beamnormal bni beamnor allskysfcswdni rddni | beam direct",
+    "dhi": "dhi df dif gdh diffusehorizontal diffusehorizontalirradiance diffusehorizontalradiation "
+    "diffhor diffuseirradiance diffuseradiation allskysfcswdiff rddhi diffusstrahlung | diffuse",
+    "temp_air": "tempair tdry drybulb drybulbtemp drybulbtemperature ambient ambienttemp "
+    "ambienttemperature tamb teamb tambient tempamb airtemperature airtemp airtemerature airt airtc tair "
+    "t2m temperature2m outdoortemperature outdoortemp outsidetemperature outsidetemp lufttemperatur "
+    "aussentemperatur temperaturaambiente | temperature temp ta temperatur temperatura t",
     "temp_dew": "tempdew tdew dewpoint dewpointtemperature dewpointtemp dewpoint2m t2mdew taupunkt | td",
     "relative_humidity": "relativehumidity rh rhum relhum humidity relativehumidity2m rh2m rhamb luftfeuchte",
-    "wind_speed": "windspeed wspd ws windvel windvelocity ws10m windspeed10m vewind vwind windgeschwindigkeit "
-    "| wind ws2m ff",
-    "pressure": "pressure pres airpressure atmosphericpressure stationpressure surfacepressure barometricpressure "
-    "luftdruck | sp ps bp press patm",
-    "ghi_infrared": "ghiinfrared irh lwd lwdown horizontalinfrared horizontalinfraredradiation allskysfclwdwn "
-    "| infrared longwave",
+    "wind_speed": "windspeed wspd ws windvel windvelocity ws10m windspeed10m vewind vwind "
+    "windgeschwindigkeit | wind ws2m ff",
+    "pressure": "pressure pres airpressure atmosphericpressure stationpressure surfacepressure "
+    "barometricpressure luftdruck | sp ps bp press patm",
+    "ghi_infrared": "ghiinfrared irh lwd lwdown horizontalinfrared horizontalinfraredradiation "
+    "allskysfclwdwn | infrared longwave",
     "temp_sky": "tempsky tsky skytemperature",
     "temp_mains": "tempmains tmains mainstemperature",
-    "poa_global": "poaglobal poa gti rdgti gi gpoa globinc planeofarray planeofarrayirradiance poairradiance "
-    "globaltilted globaltiltedirradiance | plane pa",
+    "poa_global": "poaglobal poa gti rdgti gi gpoa globinc planeofarray planeofarrayirradiance "
+    "poairradiance globaltilted globaltiltedirradiance | plane pa",
     "poa_direct": "poadirect poabeam bti rdbti gbi gbeam",
     "poa_diffuse": "poadiffuse dti rddti gdiffuse",
     "poa_sky_diffuse": "poaskydiffuse gdi",
     "poa_ground_diffuse": "poagrounddiffuse gri",
     "aoi": "aoi incidence incidenceangle angleofincidence",
-}  # fmt: skip
+}
 _VARIABLE_OF = {
     name: (variable, rank + (name != variable.replace("_", "")))
     for variable, text in _NAMES.items()
@@ -227,7 +230,7 @@ def weather_columns(
     options: Options,
     source: str,
 ) -> Columns:
-    """The weather in a table, in pvlib's names and units. `read` gives a column; those in `skip` hold the time."""
+    """A table's weather in pvlib's names and units. `read` gives a column; those in `skip` are time."""
     columns = {}
     for variable, (index, unit) in _chosen(headings, skip, options, source).items():
         values = read(index)

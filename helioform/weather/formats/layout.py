@@ -1,4 +1,4 @@
-"""Finding a table in a file: its title rows, headings, units, data and footer, and which columns hold the time."""
+"""Finding a table in a file: its titles, headings, units and rows, and the columns that hold the time."""
 
 import re
 from collections import Counter
@@ -114,8 +114,9 @@ def _first_row(text: Document, head: list[Line]) -> int:
     data = [_is_data(line.cells) for line in head]
     if not any(data):
         raise InputError(
-            f"{text.name}, line {text.head[-1].number}: no rows of data were found by here. The file is cut short, or is "
-            "neither a weather format nor a table with a heading for each column and a time for each row."
+            f"{text.name}, line {text.head[-1].number}: no rows of data were found by here. The file is cut "
+            "short, or is neither a weather format nor a table with a heading for each column and a time "
+            "for each row."
         )
     usual = Counter(len(line.cells) for line in compress(head, data)).most_common(1)[0][0]
     runs = (
@@ -137,7 +138,8 @@ def _header(text: Document, head: list[Line], first: int) -> tuple[int, list[str
             break
     else:
         raise InputError(
-            f"{text.name}, line {head[first].number}: the columns have no headings. Add a row of names above them."
+            f"{text.name}, line {head[first].number}: the columns have no headings. Add a row of names "
+            "above them."
         )
     names, units = last, []
     if (

@@ -25,7 +25,7 @@ def _records(
     facts: dict[str, float | None],
     typical: bool,
 ) -> Records:
-    """`facts` has the site, the `lag` of the samples in hours, and the `slope` and `azimuth` of a fixed plane."""
+    """`facts` has the site, the samples' `lag` in hours, and a fixed plane's `slope` and `azimuth`."""
     lag, slope = facts.get("lag"), facts.get("slope")
     if lag is not None and abs(lag) > 24:
         raise InputError(
@@ -61,8 +61,8 @@ def read_pvgis_csv(text: Document, options: Options) -> Records:
     names = text.find(_HEADINGS)
     if names is None:
         raise InputError(
-            f"{text.name}, line {text.head[-1].number}: this PVGIS file has no hourly irradiance by here. It is cut "
-            "short, or is not a typical year or an hourly series."
+            f"{text.name}, line {text.head[-1].number}: this PVGIS file has no hourly irradiance by here. "
+            "It is cut short, or is not a typical year or an hourly series."
         )
     facts = {}
     for fact, start in {

@@ -2,7 +2,7 @@
 
 import re
 import threading
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 from urllib.parse import unquote
 
@@ -44,9 +44,15 @@ class Saved:
         site = site_of(self.attrs, name)
         columns = {variable: values for variable, values in self.columns.items() if variable in LIMITS}
         return Records(
-            "Helioform", self.ends, columns, self.lines, ("end",), str(self.attrs.get("name", "")), site.latitude,
-            site.longitude, site.altitude, site.utc_offset, free_form=True, generated=self.attrs.get("generated") in (1, "1"),
-        )  # fmt: skip
+            "Helioform",
+            self.ends,
+            columns,
+            self.lines,
+            name=str(self.attrs.get("name", "")),
+            **asdict(site),
+            free_form=True,
+            generated=self.attrs.get("generated") in (1, "1"),
+        )
 
 
 def is_netcdf(file: FileBytes) -> bool:

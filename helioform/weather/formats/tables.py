@@ -38,14 +38,15 @@ def is_sam(text: Document) -> bool:
 
 
 def _dated(table: Layout, options: Options) -> Clock:
-    """A table's time as dates. Hours or seconds that count through a whole year are those of a typical one."""
+    """A table's time as dates. Hours or seconds that count through a whole year make a typical one."""
     clock = clock_of(table, options)
     if clock.dated:
         return clock
     if not YEAR - DAY <= np.ptp(clock.seconds) <= YEAR or np.abs(clock.seconds).max() > YEAR + DAY:
         raise InputError(
-            f"{table.name}, line {table.line}: {table.headings[clock.columns[0]].text} gives no dates, which the sun "
-            "needs. Write stamps like 2024-06-21 13:00, or columns of year, month, day and hour."
+            f"{table.name}, line {table.line}: {table.headings[clock.columns[0]].text} gives no dates, "
+            "which the sun needs. Write stamps like 2024-06-21 13:00, or columns of year, month, day and "
+            "hour."
         )
     return Clock(clock.seconds + seconds_at(TYPICAL_YEAR), clock.columns, typical=True)
 
@@ -130,7 +131,8 @@ def _site_above(lines: list[Line], decimal: str) -> dict[str, Any]:
         ("utc_offset", "time ?zone|utc[ _]offset", r"(?:UTC|GMT) ?[-+][\d:.]+|[-+]?\d[\d:.]*", offset_hours),
     ):
         # Degrees and minutes, or a name such as Etc/GMT+5, are left for the user to give.
-        pattern = rf"(?im)\b(?:{words})\b(?: ?[\[(](?:m|h|°|deg\w*|decimal degrees)[\])])?[ :=]+({value})(?![\d.]*(?:° ?\d| \d+ ?'))"
+        unit = r"(?: ?[\[(](?:m|h|°|deg\w*|decimal degrees)[\])])?"
+        pattern = rf"(?im)\b(?:{words})\b{unit}[ :=]+({value})(?![\d.]*(?:° ?\d| \d+ ?'))"
         if match := re.search(pattern, text):
             with suppress(InputError, ValueError):
                 site[name] = read(match[1])

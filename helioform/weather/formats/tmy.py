@@ -59,8 +59,8 @@ def read_tmy3(text: Document, options: Options) -> Records:
         times += HOUR
     found = check_ending(text.name, grid.lines[-1], times[-1])
     return Records(
-        "TMY3", times, columns, grid.lines, name=station.cells[1].title(), latitude=latitude, longitude=longitude,
-        altitude=altitude, utc_offset=zone, warnings=found,
+        "TMY3", times, columns, grid.lines, name=station.cells[1].title(), latitude=latitude,
+        longitude=longitude, altitude=altitude, utc_offset=zone, warnings=found,
     )  # fmt: skip
 
 
