@@ -25,6 +25,11 @@ def test_units_in_headings_or_in_a_row(headings):
     np.testing.assert_array_equal(table.frame.values, [[40, 120, 300], [np.nan, 125, 301], [42, np.nan, 302]])
 
 
+@pytest.mark.parametrize("unit", ["°/s", "µs", "ms", "mW/m2", "kN", "W/(m2.K)"])
+def test_a_unit_is_not_taken_for_its_neighbour(unit):
+    assert read_table(f"time,x ({unit})\n0,1\n1,2\n".encode()).units == {"x": unit}
+
+
 def test_separate_days_remarks_and_zones():
     text = b"stamp;note;pump;T\n20.05.2023 12:00:00,5;start;on;1.040,5\n13.01.2023 12:00:00;;off;3,5\n"
     frame = read_table(text).frame

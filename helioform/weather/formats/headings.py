@@ -85,14 +85,16 @@ class Heading:
 
 def key(text: str) -> str:
     """Only the letters and digits, in lower case and without accents."""
-    return re.sub("[^a-z0-9]", "", unicodedata.normalize("NFKD", text.casefold().replace("â°", "")))
+    return re.sub(
+        "[^a-z0-9]", "", unicodedata.normalize("NFKD", text.casefold().replace("â°", "").replace("â²", "2"))
+    )
 
 
 def known_unit(text: str) -> str | None:
     """The usual spelling of a common unit."""
     text = text.strip("[]() ")
-    if text in ("mW/m2", "mW/m²", "ms") or (not text.isascii() and re.search("[^\x00-\xff⁻℃℉\ufffd]", text)):
-        return None  # letter case, or the letters that `key` drops, matter in these
+    if text in ("mW/m2", "mW/m²", "ms", "kN") or re.search("^[°%]?/|[µ]|[^\x00-\xff⁻℃℉\ufffd]", text):
+        return None  # letter case, or the signs that `key` drops, matter in these
     return {"°": "deg", "º": "deg", "%": "%"}.get(text) or _UNIT_OF.get(key(text))
 
 
