@@ -17,7 +17,7 @@ from helioform.models.language.flat import FlatCheck
 from helioform.solvers.dae import ALWAYS
 from helioform.solvers.kernel.generate import sources as kernel_sources
 from helioform.solvers.kernel.graph import Level
-from helioform.solvers.kernel.program import Program, Routine, _arguments, split
+from helioform.solvers.kernel.program import Program, Routine, argument_nodes, split
 from helioform.solvers.simulate import DEFAULT_RTOL
 from helioform.solvers.symbolic import column
 
@@ -47,7 +47,7 @@ def _program(interface: Interface) -> Program:
     """A run's kernel, and routines beside it that work from scratch, so that they cost a step nothing."""
     dae = interface.dae
     program = split(dae, interface.computed)
-    graph, arguments = program.graph, _arguments(program.graph, dae)
+    graph, arguments = program.graph, argument_nodes(program.graph, dae)
     vectors = {"inner": (dae.value_of(interface.inner), [])}
     residuals = ca.SX.zeros(dae.w.numel())
     for place, residual in zip(

@@ -76,7 +76,7 @@ def split(dae: DAE, outputs: Sequence[str], extra: Mapping[str, ca.SX] | None = 
         **(extra or {}),
     }
     nodes = dict(
-        zip(vectors, graph.read(_arguments(graph, dae), [column([v]) for v in vectors.values()]), strict=True)
+        zip(vectors, graph.read(argument_nodes(graph, dae), [column([v]) for v in vectors.values()]), strict=True)
     )
     drift, nonzeros = nodes.pop("drift"), nodes.pop("nonzeros")
     routines = {name: Routine(Level.STEP, list(enumerate(rows))) for name, rows in nodes.items()}
@@ -122,7 +122,7 @@ def _nominal_rate(dae: DAE, name: str) -> float:
     return float(variable.nominal or (_SMALLEST_RATE if variable.unit == "W" else 1e-4))
 
 
-def _arguments(graph: Graph, dae: DAE) -> list[tuple[ca.SX, list[int]]]:
+def argument_nodes(graph: Graph, dae: DAE) -> list[tuple[ca.SX, list[int]]]:
     places = [
         (dae.p, "k->p[{}]", Level.RUN),
         (dae.u, "k->u[{}]", Level.INTERVAL),
