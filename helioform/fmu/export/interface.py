@@ -135,6 +135,17 @@ def identifier_for(name: str) -> str:
     return plain if plain[:1].isalpha() and not is_device else f"model_{plain}".rstrip("_")
 
 
+def _is_shown(variable: FlatVariable) -> bool:
+    """A derived parameter that has bounds stays, so that they are checked when the host changes its sources."""
+    is_bounded = variable.min is not None or variable.max is not None
+    is_copy = variable.value is not None and variable.value.op in ("symbol", "constant")
+    return (
+        "[" not in variable.name
+        or variable.kind == "output"
+        or (variable.is_derived and is_bounded and not is_copy)
+    )
+
+
 def _grouped(unit: str) -> str:
     return f"({unit})" if re.search(r"[ /.*]", unit) else unit
 
@@ -244,10 +255,11 @@ class _Table:
         return integrals, rates
 
     def add_inner(self) -> None:
-        """Every other variable and parameter of the model."""
+        """The other variables and parameters. Of the cells of arrays, which hold thousands, only the states."""
         flat, present = self.dae.flat.variables, {variable.name for variable in self.variables}
         for name in dict.fromkeys([*flat, *self.dae.states]):
-            if name in self.instants or (name in present and name not in self.dae.states):
+            is_state = name in self.dae.states or name in self.dae.discretes
+            if name in self.instants or (not is_state and (name in present or not _is_shown(flat[name]))):
                 continue
             source = Source.DERIVED if name in flat and flat[name].kind == "parameter" else Source.INNER
             label = unique(name, self.taken) if name in present else name

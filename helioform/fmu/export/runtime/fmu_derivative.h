@@ -38,7 +38,7 @@ static inline void fmu_complete_seed(fmu *f, int is_initial) {
     EACH(i, HF_NFREED) f->seed[hf_freed[i]] = 0;
     fmu_push_seed(f);
   }
-  const int has_freed = is_initial && HF_NFREED;
+  const int has_freed = HF_NFREED > 0 && is_initial;
   if (!HF_NZ && !has_freed) return;
   s->lane[0].phase = HF_RUNNING;
   hf_linearise(s, has_freed, 1);
