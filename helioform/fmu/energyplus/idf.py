@@ -1,0 +1,116 @@
+"""EnergyPlus' IDF text as a list of objects. Those that are not changed keep their layout and comments."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from helioform.errors import InputError
+
+_COMMENT = re.compile(r"!.*")
+_OBJECT = re.compile(r"([^;]*);(?:[ \t]*(?:\n|$))?")
+_UNWRITABLE = re.compile(r"[,;!\n\r]")
+
+Field = str | float
+
+
+@dataclass(eq=False)
+class Record:
+    """One object. Fields count from 0, which is usually its name; one past the last is blank."""
+
+    kind: str
+    fields: list[str]
+    source: str | None = field(default=None, repr=False)
+
+    def __getitem__(self, index: int) -> str:
+        return self.fields[index] if index < len(self.fields) else ""
+
+    def __setitem__(self, index: int, value: Field) -> None:
+        self.fields += [""] * (index + 1 - len(self.fields))
+        self.fields[index], self.source = _as_field(value), None
+
+    @property
+    def name(self) -> str:
+        return self[0]
+
+    def number(self, index: int, default: float = 0.0) -> float:
+        """A numeric field, or `default` if it is blank or autosized."""
+        try:
+            return float(self[index].lower().replace("d", "e"))
+        except ValueError:
+            return default
+
+    def is_a(self, *kinds: str) -> bool:
+        return any(same(self.kind, kind) for kind in kinds)
+
+    def mentions(self, name: str) -> bool:
+        return any(same(value, name) for value in self.fields[1:])
+
+    def rename(self, old: str, new: str) -> None:
+        """Change what refers to `old`, but not this object's own name."""
+        for index, value in enumerate(self.fields):
+            if index and same(value, old):
+                self[index] = new
+
+    def insert(self, index: int, *values: Field) -> None:
+        self.fields[index:index], self.source = map(_as_field, values), None
+
+    def __str__(self) -> str:
+        return self.source or "\n" + ",\n    ".join([self.kind, *self.fields]) + ";\n"
+
+
+class Document:
+    def __init__(self, text: str, name: str) -> None:
+        self.name = name
+        self.records: list[Record] = []
+        self._by_kind: dict[str, list[Record]] = defaultdict(list)
+        bare, end = _COMMENT.sub(lambda comment: " " * len(comment[0]), text), 0
+        for match in _OBJECT.finditer(bare, 0, bare.find("\n", bare.rfind(";")) + 1 or len(bare)):
+            kind, *fields = (value.strip() for value in match[1].split(","))
+            self._keep(Record(kind, fields, text[match.start() : match.end()].removesuffix("\n") + "\n"))
+            end = match.end()
+        if self.records and (rest := bare[end:].lstrip()):
+            line = bare.count("\n", 0, len(bare) - len(rest)) + 1
+            raise InputError(
+                f"{name}, line {line}: this object has no closing semicolon. Is the file cut short?"
+            )
+
+    def all(self, *kinds: str) -> list[Record]:
+        return [record for kind in kinds for record in self._by_kind.get(kind.upper(), ())]
+
+    def starting(self, *prefixes: str) -> list[Record]:
+        wanted = tuple(prefix.upper() for prefix in prefixes)
+        return self.all(*(kind for kind in self._by_kind if kind.startswith(wanted)))
+
+    def find(self, kind: str, name: str) -> Record | None:
+        return next((record for record in self.all(kind) if same(record.name, name)), None)
+
+    def add(self, kind: str, *fields: Field) -> Record:
+        return self._keep(Record(kind, [_as_field(value) for value in fields]))
+
+    def remove(self, records: Iterable[Record]) -> None:
+        gone = set(records)
+        self.records = [record for record in self.records if record not in gone]
+        for kind in {record.kind.upper() for record in gone}:
+            self._by_kind[kind] = [record for record in self._by_kind[kind] if record not in gone]
+
+    def _keep(self, record: Record) -> Record:
+        self.records.append(record)
+        self._by_kind[record.kind.upper()].append(record)
+        return record
+
+    def __str__(self) -> str:
+        return "".join(map(str, self.records))
+
+
+def same(first: str, second: str) -> bool:
+    """EnergyPlus ignores case in names."""
+    return first.upper() == second.upper()
+
+
+def _as_field(value: Field) -> str:
+    if not isinstance(value, str):
+        return f"{value:.12g}"
+    if _UNWRITABLE.search(value):
+        raise InputError(f"{value!r} cannot be written in an IDF, where , ; and ! have meanings. Rename it.")
+    return value

@@ -1,0 +1,178 @@
+"""The coupling without Python: an FMI 1.0 FMU, and an IDF whose Erl controls it and hands on its heat.
+
+EnergyPlus' import cannot roll an FMU back, and its answer comes two zone steps late. So the Erl keeps an account:
+what the FMU gave is owed to the building, and is paid as soon as there is a flow to carry it.
+"""
+
+import math
+import re
+from pathlib import Path
+
+from helioform.files import atomic
+from helioform.fmu.energyplus.building import Site
+from helioform.fmu.energyplus.collector import Prepared
+from helioform.fmu.energyplus.erl import Erl, number, spelt
+from helioform.fmu.energyplus.exchange import LEAST_RISE, NO_SET_POINT
+from helioform.fmu.energyplus.idf import Document
+from helioform.fmu.energyplus.job import SET_UP, SIMULATE, TANK_TEMPERATURE, Intake, Pumped, Reading, Variable
+from helioform.fmu.energyplus.water import wire_plant_component
+from helioform.fmu.export import export
+from helioform.models.language.flat import FlatVariable
+from helioform.units import for_people
+
+_IMPORT = "ExternalInterface:FunctionalMockupUnitImport"
+_INSTANCE = "Helioform"
+_START_ABOVE = 5.0  # K by which a standing collector must be warmer than its inlet for the pump to start
+_MOST_RISE = 50.0  # K, of the fluid that carries what is owed
+_SECONDS = "ZoneTimeStep * 3600"
+
+
+def write_standalone(
+    document: Document,
+    link: Pumped | Intake,
+    received: Variable,
+    collector: Prepared,
+    site: Site,
+    folder: Path,
+) -> dict[str, Path]:
+    stem = re.sub(r"[^A-Za-z0-9_-]+", "_", Path(document.name).stem) + "-helioform"
+    paths = {suffix: folder / f"{stem}.{suffix}" for suffix in ("idf", "fmu", "epw")}
+    fmu, erl = paths["fmu"].name, Erl(document)
+    if not any(
+        record.name.upper() == "FUNCTIONALMOCKUPUNITIMPORT" for record in document.all("ExternalInterface")
+    ):
+        document.add("ExternalInterface", "FunctionalMockupUnitImport")
+    document.add(_IMPORT, fmu, 0, 0)
+    for name in ("Q_useful", "T_out"):
+        document.add(f"{_IMPORT}:To:Variable", spelt(f"${name}"), fmu, _INSTANCE, name, 0)
+    erl.declare("$owed", "$heat", "$delivered")
+
+    inputs = {variable.name: variable for variable in collector.problem.dae.inputs}
+    sent = {"m_flow": ["SET $to_m_flow = 0"]}
+    for name, reading in collector.readings.items():
+        name = str(inputs[name].weather) if "." in (variable := inputs[name]).name else name
+        sent[name] = _lines_for(f"$to_{name}", reading, variable, erl)
+    if isinstance(link, Pumped):
+        T_in, control = _liquid(erl, link)
+    else:
+        T_in, control = _air(erl, link)
+    if "T_in" in inputs:
+        sent["T_in"] = [f"SET $to_T_in = {T_in}"]
+    erl.declare(*(f"$to_{name}" for name in sent))
+    for name in sent:
+        title, key = erl.output(f"Helioform Input {name}", f"$to_{name}", "", each="ZoneTimestep")
+        document.add("Output:Variable", key, title, "RunPeriod")
+        document.add(f"{_IMPORT}:From:Variable", key, title, fmu, _INSTANCE, name)
+    erl.program(
+        "HELIOFORM_SEND", "EndOfZoneTimestepBeforeZoneReporting",
+        *(line for lines in sent.values() for line in lines), *control,
+    )  # fmt: skip
+    paid = "$received" if received[1] == "EMS" else erl.sensor(received)
+    erl.program("HELIOFORM_SETTLE", "EndOfSystemTimestepAfterHVACReporting", f"SET $owed = $owed - {paid}")
+    for manager, point in (("NEW", "BeginNewEnvironment"), ("WARM", "AfterNewEnvironmentWarmUpIsComplete")):
+        erl.program(f"HELIOFORM_{manager}", point, "SET $owed = 0", "SET $heat = 0", "SET $delivered = 0")
+    title, key = erl.output("Helioform Delivered Heat", "$delivered", "J", each="ZoneTimestep")
+    document.add("Output:Variable", key, title, "Monthly")
+
+    export(collector.case, paths["fmu"], host="energyplus")
+    for suffix, text in (("epw", site.epw), ("idf", str(document))):
+        with atomic(paths[suffix]) as scratch:
+            scratch.write_text(text, encoding="utf-8")
+    return paths
+
+
+def _lines_for(target: str, reading: Reading, variable: FlatVariable, erl: Erl) -> list[str]:
+    """Erl that works out an input within its bounds, in the degrees and °C that the FMU takes."""
+    terms = [f"{number(factor)} * {erl.sensor(source)}" for source, factor in reading.terms]
+    lines = [f"SET {target} = {' + '.join([number(reading.offset), *terms])}"]
+    if reading.is_cosine:
+        lines += [f"SET {target} = @ArcCos (@Max (0 - 1) (@Min {target} 1))"]
+    for function, bound, margin in (("@Max", variable.min, 1e-9), ("@Min", variable.max, -1e-9)):
+        if bound is not None and math.isfinite(bound):
+            lines += [f"SET {target} = {function} {target} {number(bound + margin * bool(bound))}"]
+    zero, one = (for_people(x, variable.unit, difference=variable.is_difference)[0] for x in (0.0, 1.0))
+    return lines + [f"SET {target} = {target} * {number(one - zero)} + {number(zero)}"] * (
+        (zero, one) != (0, 1)
+    )
+
+
+def _take(erl: Erl, *more: str) -> None:
+    erl.program(
+        "HELIOFORM_TAKE", "BeginTimestepBeforePredictor",
+        f"SET $delivered = $Q_useful * {_SECONDS}", "SET $owed = $owed + $delivered",
+        f"SET $heat = $owed / ({_SECONDS})", *more,
+    )  # fmt: skip
+
+
+def _hand_on(stem: str) -> list[str]:
+    limit = number(_MOST_RISE)
+    return [
+        f"SET ${stem}_out = ${stem}_in",
+        f"IF ${stem}_flow > 0.000001",
+        f"SET $rise = $heat / (${stem}_flow * ${stem}_cp)",
+        f"SET ${stem}_out = ${stem}_in + (@Max (0 - {limit}) (@Min $rise {limit}))",
+        "ENDIF",
+    ]
+
+
+def _liquid(erl: Erl, link: Pumped) -> tuple[str, list[str]]:
+    """Returns the collector's inlet temperature, and the Erl that switches its flow."""
+    wire_plant_component(erl, link.component, "loop", link.design_flow, SET_UP)
+    flow = number(link.design_flow)
+    switched = ["$loop_asks"]
+    if link.pump:
+        erl.actuator("$pump", link.pump, "Pump", "Pump Mass Flow Rate")
+        switched.append("$pump")
+    _take(
+        erl, *(f"SET {name} = 0" for name in switched),
+        f"IF $Q_useful <> 0 || (@Abs $heat) > 4000 * {flow}",  # or enough is owed to warm the flow by 1 K
+        *(f"SET {name} = {flow}" for name in switched), "ELSE", "SET $heat = 0", "ENDIF",
+    )  # fmt: skip
+    erl.program(SIMULATE, "UserDefinedComponentModel", *_hand_on("loop"))
+    T_in = f"(@Max 1 {erl.sensor((TANK_TEMPERATURE, link.tank)) if link.tank else '$loop_in'})"
+    return T_in, [
+        f"IF $Q_useful > {number(link.least_gain)} || $T_out > ($to_T_in + {number(_START_ABOVE)})",
+        f"IF $to_T_in < {number(link.limit)} && $owed < ({number(_MOST_RISE * 1000)} * {flow} * {_SECONDS})",
+        f"SET $to_m_flow = {flow}",
+        "ENDIF",
+        "ENDIF",
+    ]
+
+
+def _air(erl: Erl, link: Intake) -> tuple[str, list[str]]:
+    read = {
+        "in": "Temperature",
+        "flow": "Mass Flow Rate",
+        "cp": "Specific Heat",
+        "humidity": "Humidity Ratio",
+    }
+    for name, quantity in read.items():
+        erl.internal(f"$air_{name}", link.component, f"Inlet {quantity} for Air Connection 1")
+    written = {
+        "out": "Outlet Temperature",
+        "out_flow": "Mass Flow Rate",
+        "out_humidity": "Outlet Humidity Ratio",
+    }
+    for name, control in written.items():
+        erl.actuator(f"$air_{name}", link.component, "Air Connection 1", control)
+    _take(erl)
+    erl.program(SET_UP, "UserDefinedComponentModel", "SET $heat = 0")
+    erl.program(
+        SIMULATE, "UserDefinedComponentModel",
+        "SET $air_out_flow = $air_flow", "SET $air_out_humidity = $air_humidity", *_hand_on("air"),
+    )  # fmt: skip
+    T_set = erl.sensor(("System Node Setpoint Temperature", link.mixed_node))
+    T_return, returned = (
+        erl.sensor((f"System Node {q}", link.return_node)) for q in ("Temperature", "Mass Flow Rate")
+    )
+    return "$air_in", [
+        f"IF $air_flow > 0.000001 && $air_in < {number(link.bypass_above)} && $T_out > ($air_in + 1)",
+        f"SET $recirculated = @Max 0 ({returned} / $air_flow - 1)",
+        f"SET $room = {T_set} - $air_in + $recirculated * ({T_set} - {T_return})",
+        f"IF {T_set} < {number(NO_SET_POINT)} || $room > {number(LEAST_RISE)}",
+        f"IF $owed < ($air_flow * $air_cp * {_SECONDS})",  # the account is nearly settled
+        "SET $to_m_flow = $air_flow",
+        "ENDIF",
+        "ENDIF",
+        "ENDIF",
+    ]
