@@ -150,7 +150,7 @@ def sun_at(index: pd.Index, site: Any) -> tuple[float, float, dict[str, np.ndarr
         ) from None
     if getattr(index, "tz", None) is None:
         raise InputError(
-            "To place the sun, the stamps need dates and a time zone. Give --timezone, or in Python localize the "
+            "To place the sun, the stamps need dates and a time zone. Give --read timezone=ZONE, or in Python localize the "
             "index.",
             "site",
         )

@@ -11,7 +11,7 @@ import numpy as np
 from helioform.models.language.flat import FlatVariable
 from helioform.solvers import diagnosis
 from helioform.solvers.dae import DAE
-from helioform.solvers.kernel.build import cpu
+from helioform.solvers.kernel.build import lanes
 from helioform.solvers.kernel.native import kernel_for
 from helioform.solvers.outcome import Outcome
 from helioform.solvers.problem import Problem
@@ -28,7 +28,6 @@ _NUDGE = 1e-6  # relative change of the outputs along their tangent
 _STEP = 2e-3  # of a value's usual size: large against the error of locating events
 _STEP_RTOL = 1e-7
 _LARGEST_CHANGE = 0.05  # of an output, beyond which a step from zero is too long to be linear
-_LANES = {"x86_64_v4": 8, "x86_64_v3": 4}
 _REASONS = {
     Obstacle.EVENT: "events act during the run",
     Obstacle.JUMP: "an equation jumps when a state crosses a threshold",
@@ -133,8 +132,8 @@ class Differentiator:
         sides: dict[str, Side] = {}
         for _ in range(6):
             ends = [(name, self._within(name, here[name] + s)) for name, h in steps.items() for s in (-h, h)]
-            lanes = _LANES.get(cpu(), 2) if len(self.names) > 1 else 1
-            outcomes = kernel_for(self.dae, self.outputs, lanes).run(
+            width = lanes() if len(self.names) > 1 else 1
+            outcomes = kernel_for(self.dae, self.outputs, width).run(
                 [self._moved(problem, {name: value}) for name, value in ends], min(self.rtol, _STEP_RTOL)
             )
             for k, name in enumerate(steps):

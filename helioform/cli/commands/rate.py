@@ -1,0 +1,77 @@
+"""`helioform rate`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from helioform.cli import options, study_options
+from helioform.cli.output import print_json, print_table
+
+_MOST_ROWS = 30
+
+
+def rate(
+    model: Annotated[
+        str,
+        typer.Argument(
+            metavar="MODEL",
+            help="A library name, file.py:Class or case.toml; or a table of measurements.",
+            show_default=False,
+        ),
+    ],
+    settings: options.Settings = None,
+    inlet: Annotated[
+        str | None,
+        typer.Option(metavar="LOW:HIGH", help="The curve's inlet temperatures, such as 30degC:75degC."),
+    ] = None,
+    stagnation_irradiance: Annotated[
+        str | None, typer.Option(metavar="W/M2", help="1000 by default, or 300 for a concentrator.")
+    ] = None,
+    weather: options.Weather = None,
+    day: Annotated[
+        str | None, typer.Option(metavar="MM-DD", help="The day to run; 03-21 by default.")
+    ] = None,
+    columns: study_options.Columns = None,
+    where: study_options.Where = None,
+    reading: study_options.Reading = None,
+    time_constant: Annotated[
+        str | None,
+        typer.Option(metavar="DURATION", help="For measurements: a steady period lasts two of these."),
+    ] = None,
+    uncertainties: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--uncertainty",
+            metavar="NAME=VALUE",
+            help="For measurements: of m_flow, G, area, cp or T, such as G=3% or T=0.1K. Repeatable.",
+        ),
+    ] = None,
+    datasheet: Annotated[Path | None, typer.Option(metavar="FILE", help="Write a datasheet: .html.")] = None,
+    out: study_options.CaseFile = None,
+    plot: options.Plot = None,
+    as_json: options.Json = False,
+) -> None:
+    """Test a collector after ASHRAE 93 and ISO 9806, or rate one from its measurements."""
+    from helioform.studies import pages
+    from helioform.studies import rate as study
+
+    study_options.check_outputs(plot, out)
+    if datasheet:
+        pages.check_page_path(datasheet)
+    subject: Any = study_options.read_measured(model, reading) if study.is_table(model) else model
+    rating = study.rate(
+        subject, parameters=options.settings(settings), inlet=inlet, stagnation_irradiance=stagnation_irradiance,
+        weather=weather, day=day, columns=options.settings(columns, "--column") or None, where=where,
+        time_constant=time_constant, uncertainties=options.settings(uncertainties, "--uncertainty") or None,
+    )  # fmt: skip
+    if as_json:
+        print_json(rating.to_dict())
+    for table in [] if as_json else rating.tables():
+        title = table.title + f", of which the first {_MOST_ROWS}" * (len(table.rows) > _MOST_ROWS)
+        print_table(table.headers, table.rows[:_MOST_ROWS], title=title, left=table.words)
+    study_options.save_plot(rating, plot)
+    if datasheet:
+        rating.save_datasheet(datasheet)
+    if out:
+        rating.save_case(out)

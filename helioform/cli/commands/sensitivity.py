@@ -1,0 +1,56 @@
+"""`helioform sensitivity`."""
+
+from typing import Annotated, Any
+
+import typer
+
+from helioform.cli import options, study_options
+from helioform.cli.output import print_json, print_table
+from helioform.cli.weather_options import with_weather_options
+
+
+@with_weather_options
+def sensitivity(
+    model: options.Model,
+    weather: study_options.Sites = None,
+    of: Annotated[
+        str | None, typer.Option(metavar="QUANTITY", help="solar_fraction, or else yield_kWh, by default.")
+    ] = None,
+    to: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME,NAME", help="The parameters to rank; by default, all that are not zero."),
+    ] = None,
+    settings: options.Settings = None,
+    inputs: study_options.Inputs = None,
+    start: study_options.Start = None,
+    stop: study_options.Stop = None,
+    rtol: study_options.Rtol = None,
+    plot: options.Plot = None,
+    as_json: options.Json = False,
+    *,
+    weather_options: dict[str, Any],
+) -> None:
+    """Rank a model's parameters by their effect on a quantity."""
+    from helioform.studies import sensitivity as study
+
+    study_options.check_outputs(plot)
+    result = study.sensitivity(
+        model, study_options.loaded(weather, weather_options), of=of, to=to or None,
+        parameters=options.settings(settings), inputs=inputs, start=start, stop=stop, rtol=rtol,
+    )  # fmt: skip
+    study_options.save_plot(result, plot)
+    if as_json:
+        print_json(result.to_dict())
+        return
+    rows = []
+    for name, effect in result.effects.items():
+        value, unit = result._unknowns[name].shown(result.parameters[name])
+        share = f"{100 * effect / abs(result.value):+.2f}" if result.value else ""
+        rows += (
+            [[name, f"{value:.4g}", unit, result.step_of(name), f"{effect:+.4g}", share]] if effect else []
+        )
+    title = f"What moves {result.quantity}, which is {result.value:.6g}"
+    print_table(["Parameter", "Value", "Unit", "Step", "Effect", "%"], rows, title=title, left=(0, 2))
+    if idle := [name for name, effect in result.effects.items() if not effect]:
+        print(f"No effect: {', '.join(idle)}.")
+    print(f"Derivatives: {result.derivatives}.")

@@ -1,0 +1,186 @@
+"""The result of `rate`: its figures, tables, datasheet and case file."""
+
+import os
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import pandas as pd
+
+from helioform.errors import InputError
+from helioform.models.catalog import Case
+from helioform.units import ZERO_CELSIUS
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_ABOUT = {
+    "eta0_b": ("Peak efficiency, beam", ""),
+    "eta0_hem": ("Peak efficiency", ""),
+    "k_d": ("Modifier for diffuse", ""),
+    "a1": ("Heat loss", "W/(m²·K)"),
+    "a2": ("Its rise with temperature", "W/(m²·K²)"),
+    "a3": ("Its rise with wind", "J/(m³·K)"),
+    "a4": ("Exchange with the sky", ""),
+    "a5": ("Effective capacity", "J/(m²·K)"),
+    "a6": ("Fall of peak efficiency with wind", "s/m"),
+    "a7": ("Fall of the sky exchange with wind", "s/m"),
+}
+_LINES = {
+    "linear": {"eta0": ("Line on the mean: intercept", ""), "a1": ("Line on the mean: slope", "W/(m²·K)")},
+    "on_inlet": {
+        "FRta": ("Line on the inlet: intercept", ""),
+        "FRUL": ("Line on the inlet: slope", "W/(m²·K)"),
+    },
+}
+_POWER_AT = (0, 10, 30, 50, 70)  # K above the air
+
+
+class Table(NamedTuple):
+    title: str
+    headers: list[str]
+    rows: list[list[str]]
+    words: tuple[int, ...] = ()  # the columns that are not numbers
+
+
+@dataclass(frozen=True, eq=False)
+class Rating:
+    """Values are in SI and refer to `area`. What a test cannot give is None."""
+
+    model: str
+    area: float
+    conditions: dict[str, float]
+    points: list[dict[str, Any]]  # with x = (T_mean − T_amb) / G
+    linear: dict[str, float] | None  # η = eta0 − a1 x
+    on_inlet: dict[str, float] | None  # η = FRta − FRUL (T_in − T_amb) / G
+    parameters: dict[str, float]  # of ISO 9806, under the certified collectors' names
+    curve_rms: float | None  # how far the points are from the curve, in efficiency
+    warnings: list[str]
+    equivalent: Case | None  # a certified collector, which serves wherever a model does
+    modifiers: dict[str, Any] | None = None
+    time_constants: dict[str, float] | None = None
+    stagnation: dict[str, float] | None = None
+    day: dict[str, Any] | None = None
+    uncertainties: dict[str, Any] | None = None  # standard ones, for measurements
+    _responses: pd.DataFrame | None = None
+    _hours: pd.DataFrame | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        found = {key: value for key, value in vars(self).items() if not key.startswith("_")}
+        twin = self.equivalent
+        return found | {"equivalent": twin and {"model": twin.name, "parameters": dict(twin.settings)}}
+
+    def plot(self) -> "Figure":
+        """The efficiency and, for a model, the modifiers, the step responses and the day."""
+        from helioform.studies.rate.plot import plot_rating
+
+        return plot_rating(self)
+
+    def save_case(self, path: str | os.PathLike[str]) -> None:
+        """Write the equivalent certified collector as a case file."""
+        from helioform.models.cases import save_case
+
+        if self.equivalent is None:
+            raise InputError(
+                f"{self.model} gave no efficiency curve, so no certified collector can stand for it."
+            )
+        comment = f"A certified collector that stands for {self.model}, as rated at {self._conditions()}."
+        if self.uncertainties:
+            comment += (
+                "\nThe incidence modifiers and the heat capacity were not measured, and are left neutral."
+            )
+        save_case(path, self.equivalent.name, self.equivalent.settings, comment=comment)
+
+    def save_datasheet(self, path: str | os.PathLike[str]) -> None:
+        """Write the tables and the plot as one HTML file."""
+        from helioform.studies import pages
+
+        page = pages.render(
+            "datasheet.html",
+            title=f"Datasheet: {self.model}",
+            rating=self,
+            tables=self.tables(),
+            plot=self.plot(),
+        )
+        pages.write_page(page, path)
+
+    def _conditions(self) -> str:
+        given = self.conditions
+        wind = f", wind {given['wind_speed']:g} m/s" if "wind_speed" in given else ""
+        return f"{given['G']:.0f} W/m², {given['T_amb'] - ZERO_CELSIUS:.3g} °C{wind}, {3600 * given['m_flow']:.5g} kg/h"
+
+    def tables(self) -> list[Table]:
+        """The datasheet, in everyday units."""
+        title = f"{self.model}, {self.area:.5g} m², at {self._conditions()}"
+        tables = [
+            Table(title, ["Quantity", "Name", "Value", "Unit"], self._figures(), (0, 1, 3)),
+            self._points(),
+        ]
+        modifiers = self.modifiers or {}
+        if "angles_deg" in modifiers:
+            rows = [
+                [direction.capitalize(), *(f"{value:.3f}" for value in modifiers[direction])]
+                for direction in ("longitudinal", "transverse")
+                if direction in modifiers
+            ]
+            tables.append(
+                Table("Incidence modifiers", ["", *(f"{a}°" for a in modifiers["angles_deg"])], rows, (0,))
+            )
+        if "eta0_b" in (curve := self.parameters):
+            gain = curve["eta0_b"] * (850 + 150 * curve["k_d"])
+            powers = [
+                f"{self.area * (gain - dT * (curve['a1'] + curve['a2'] * dT)):,.0f}" for dT in _POWER_AT
+            ]
+            title = "Power in W at 850 W/m² beam and 150 W/m² diffuse, by the fluid's mean above the air"
+            tables.append(Table(title, [f"{dT} K" for dT in _POWER_AT], [powers]))
+        if day := self.day:
+            labels = {
+                "solar_kWh": "Sunlight",
+                "yield_kWh": "Yield",
+                "equivalent_yield_kWh": "Equivalent's yield",
+            }
+            cells = {f"{label}, kWh": f"{day[key]:.4g}" for key, label in labels.items() if key in day}
+            cells |= {"Efficiency, %": f"{100 * day['efficiency']:.1f}"} if "efficiency" in day else {}
+            inlet = f", inlet at {day['T_in'] - ZERO_CELSIUS:.4g} °C" if "T_in" in day else ""
+            title = (
+                f"The day {day['date']} at {day['weather']}{' (generated weather)' * day['generated']}{inlet}"
+            )
+            tables.append(Table(title, list(cells), [list(cells.values())]))
+        return [table for table in tables if table.rows]
+
+    def _figures(self) -> list[list[str]]:
+        rows = []
+        for kind, labels in {"parameters": _ABOUT, **_LINES}.items():
+            for name, value in (getattr(self, kind) or {}).items():
+                error = (self.uncertainties or {}).get(kind, {}).get(name)
+                if value or name in ("a1", "a2", "k_d"):
+                    shown = (f"{value:.0f}" if value > 1e3 else f"{value:.4g}") + (
+                        f" ± {error:.2g}" if error else ""
+                    )
+                    rows.append([labels[name][0], name, shown, labels[name][1]])
+        for name, seconds in (self.time_constants or {}).items():
+            rows.append([f"Time constant on {name}", "", f"{seconds:.1f}", "s"])
+        if still := self.stagnation:
+            at = f"Stagnation at {still['G']:.0f} W/m² and {still['T_amb'] - ZERO_CELSIUS:.3g} °C"
+            rows.append([at, "", f"{still['T'] - ZERO_CELSIUS:.1f}", "°C"])
+            for name, label in (
+                ("U_L", "Loss coefficient there"),
+                ("U_L_wall", "The same, by the wall's area"),
+            ):
+                rows += [[label, name, f"{still[name]:.3g}", "W/(m²·K)"]] if name in still else []
+        return rows
+
+    def _points(self) -> Table:
+        headers = ["Inlet, °C", "Outlet, °C", "G, W/m²", "Flow, kg/h", "x, m²·K/W", "Efficiency"]
+        rows = [
+            [
+                *([point["end"]] if self.uncertainties else []),
+                *(f"{point[name] - ZERO_CELSIUS:.2f}" for name in ("T_in", "T_out")),
+                f"{point['G']:.0f}", f"{3600 * point['m_flow']:.5g}", f"{point['x']:.4f}",
+                f"{point['efficiency']:.4f}" + (f" ± {point['uncertainty']:.3f}" if self.uncertainties else ""),
+            ]
+            for point in self.points
+        ]  # fmt: skip
+        if self.uncertainties:
+            return Table(f"{len(rows)} steady periods", ["End", *headers], rows, (0,))
+        return Table("Steady points", headers, rows)
