@@ -16,8 +16,8 @@ import numpy as np
 import xarray as xr
 
 from helioform.errors import InputError, SimulationError
-from helioform.solvers.batch import Answer, Visit
-from helioform.solvers.batch_pools import Cluster, Pool, Processes, Threads, WorkersDied, cores
+from helioform.solvers.batch.parcel import Answer, Visit
+from helioform.solvers.batch.pools import Cluster, Pool, Processes, Threads, WorkersDied, cores
 from helioform.studies.compare.sites import digest_of
 from helioform.studies.compare.store import DONE, Memory, Zarr
 from helioform.studies.compare.study import Study

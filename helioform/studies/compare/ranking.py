@@ -13,7 +13,7 @@ import numpy as np
 import xarray as xr
 
 from helioform.errors import InputError, suggest
-from helioform.solvers.batch_sums import ANNUAL, MONTH_STARTS
+from helioform.solvers.batch.sums import ANNUAL, MONTH_STARTS
 from helioform.studies.compare.store import FAILED
 from helioform.units import for_people
 

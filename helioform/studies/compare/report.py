@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from helioform.solvers.batch_sums import ANNUAL
+from helioform.solvers.batch.sums import ANNUAL
 from helioform.studies import figures, pages
 from helioform.studies.compare.ranking import PER_AREA, Ranking, by_case, findings, quantities_of, rank
 from helioform.studies.compare.store import DONE

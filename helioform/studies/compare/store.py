@@ -21,8 +21,8 @@ import xarray as xr
 import helioform
 from helioform.errors import InputError, SimulationError
 from helioform.files import cache_folder
-from helioform.solvers.batch import Answer
-from helioform.solvers.batch_sums import ANNUAL, PERIODS
+from helioform.solvers.batch.parcel import Answer
+from helioform.solvers.batch.sums import ANNUAL, PERIODS
 from helioform.studies.compare.sites import digest_of
 from helioform.studies.compare.study import Study, settings_of
 
@@ -331,7 +331,11 @@ class Zarr:
 
     def dataset(self) -> xr.Dataset:
         """The store, of which nothing is read until it is used."""
-        return xr.open_zarr(self._path.absolute(), chunks=None).drop_vars("source_sha256")
+        result = xr.open_zarr(self._path.absolute(), chunks=None).drop_vars("source_sha256")
+        known = {name: field for name, field in self._fields.items() if field.values is not None}
+        return result.assign_coords(
+            {name: (f.dimensions, f.values, f.attributes) for name, f in known.items()}
+        )
 
 
 @contextmanager

@@ -19,8 +19,8 @@ from helioform.models.catalog import Case, names_python, resolve
 from helioform.models.language.flat import FlatVariable
 from helioform.models.language.values import checked
 from helioform.solvers import results
-from helioform.solvers.batch import Job
-from helioform.solvers.batch_sums import PERIODS, summary_keys
+from helioform.solvers.batch.parcel import Job
+from helioform.solvers.batch.sums import PERIODS, summary_keys
 from helioform.solvers.compiler import compile_model
 from helioform.solvers.dae import DAE
 from helioform.solvers.problem import follows_latitude

@@ -18,8 +18,8 @@ import numpy as np
 
 import helioform
 from helioform.errors import HelioformError, InputError, SimulationError, warn
-from helioform.solvers import batch_worker
-from helioform.solvers.batch import Abandoned, Answer, Job, Visit, reason_for, run_parcel
+from helioform.solvers.batch.parcel import Abandoned, Answer, Job, Visit, reason_for, run_parcel
+from helioform.solvers.batch.worker import pack, run_packed
 
 _PATIENCE = 10.0  # s for a scheduler to answer, or for its first worker to appear
 _LOOK_EVERY = 1.0  # s between looks at a cluster's size
@@ -86,7 +86,7 @@ class Cluster:
     shares_disk = False
 
     def __init__(self, job: Job, client: Any) -> None:
-        self._job, self._futures, self._exit = batch_worker.pack(job), set[Any](), ExitStack()
+        self._job, self._futures, self._exit = pack(job), set[Any](), ExitStack()
         self._client = self._connected(client)
         self._slots, self._looked, self._empty_since = 0, -_LOOK_EVERY, time.monotonic()
         # Weather in the task is the design, and not the mistake that dask takes it for.
@@ -137,7 +137,7 @@ class Cluster:
     def submit(self, visits: Sequence[Visit], on_done: Callable[[Any], None]) -> Any:
         parcel = np.frombuffer(pickle.dumps(visits, protocol=5), np.uint8)  # dask sends an array uncopied
         future = self._client.submit(
-            batch_worker.run_packed,
+            run_packed,
             helioform.__version__,
             self._job,
             parcel,
@@ -214,7 +214,7 @@ class Processes(Cluster):
             "OPENBLAS_NUM_THREADS": "1",
         }
         return subprocess.Popen(
-            [sys.executable, "-P", "-m", batch_worker.__name__, self._client.scheduler.address],
+            [sys.executable, "-P", "-m", run_packed.__module__, self._client.scheduler.address],
             stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, env=environment,
         )  # fmt: skip
 

@@ -1,4 +1,4 @@
-"""Many cases at once: a parcel of sites and variants, read, run in vector lanes and summed by period."""
+"""A parcel of sites and variants: read, run in vector lanes and summed by period."""
 
 import math
 import threading
@@ -12,7 +12,7 @@ import numpy as np
 from helioform.errors import HelioformError, InputError
 from helioform.models.catalog import Case
 from helioform.solvers import diagnosis, results
-from helioform.solvers.batch_sums import Calendar, calendar_of, climate_of, outputs_for, sums_of
+from helioform.solvers.batch.sums import Calendar, calendar_of, climate_of, outputs_for, sums_of
 from helioform.solvers.compiler import compile_model
 from helioform.solvers.dae import DAE
 from helioform.solvers.equilibrium import first_value
@@ -173,7 +173,7 @@ def _solve(
     names = results.computed_for(dae, outputs)
     try:
         with _building(dae):
-            kernel = kernel_for(dae, names, job.lanes or getattr(build, "lanes", lambda: 8)())
+            kernel = kernel_for(dae, names, job.lanes or build.lanes())
     except build.BuildError as error:
         from helioform.solvers.idas import integrate
 

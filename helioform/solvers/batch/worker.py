@@ -62,7 +62,7 @@ def run_packed(version: str, job: bytes, visits: Any) -> Any:
         raise SimulationError(
             f"A worker has Helioform {helioform.__version__}, and this machine {version}. Install the same on all."
         )
-    from helioform.solvers.batch import run_parcel
+    from helioform.solvers.batch.parcel import run_parcel
 
     return run_parcel(_unpack(job), pickle.loads(visits))
 
@@ -75,7 +75,7 @@ def _serve(address: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent hears Ctrl-C, and ends its workers
     from distributed import Worker
 
-    import helioform.solvers.batch  # noqa: F401  (ready before the first task, and before stdin is blocked on)
+    import helioform.solvers.batch.parcel  # noqa: F401  (ready before the first task, and before stdin is blocked on)
 
     def watch() -> None:
         os.read(0, 1)
