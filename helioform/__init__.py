@@ -20,11 +20,14 @@ _HOMES = {
     "solvers.simulate": ("simulate",),
     "solvers.steady": ("steady",),
     "solvers.summary": ("summarize",),
+    "fmu.energyplus.couple": ("couple_energyplus",),
     "fmu.export": ("export",),
     "studies.compare": ("compare",),
     "studies.calibrate": ("calibrate",),
     "studies.optimize": ("optimize",),
+    "studies.rate": ("rate",),
     "studies.sensitivity": ("sensitivity",),
+    "studies.size": ("size",),
 }  # fmt: skip
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 

@@ -4,14 +4,32 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 _PATIENCE = 0.7  # s before anything is drawn
 _drawing = threading.Lock()  # one display at a time: inner work stays silent under an outer bar
+
+Watcher = Callable[[float, float], None]
+_watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
+
+
+@contextmanager
+def watching(watcher: Watcher | None) -> Iterator[None]:
+    """Send the done and total of the outermost measured work to `watcher`, which may raise to cancel it."""
+    token = _watcher.set(watcher)
+    try:
+        yield
+    finally:
+        _watcher.reset(token)
 
 
 @contextmanager
 def progress(label: str, total: float | None = None) -> Iterator[Callable[[float], None]]:
     """Show a bar, or a spinner without `total`. Yields a function that takes the amount done so far."""
+    if (watcher := _watcher.get()) and total:
+        with watching(None):
+            yield lambda done: watcher(done, total)
+        return
     if not (sys.stderr and sys.stderr.isatty()) or not _drawing.acquire(blocking=False):
         yield lambda done: None
         return

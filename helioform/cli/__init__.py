@@ -10,6 +10,7 @@ import typer
 
 import helioform
 from helioform.cli import commands
+from helioform.cli.trust import with_python_flag
 from helioform.errors import HelioformError, HelioformWarning
 
 _INTERRUPTED = 130  # the shell's status for Ctrl-C
@@ -36,7 +37,8 @@ def build_app() -> typer.Typer:
     )
     app.callback()(_options)
     for module in pkgutil.iter_modules(commands.__path__):
-        app.command(module.name)(getattr(import_module(f"{commands.__name__}.{module.name}"), module.name))
+        command = getattr(import_module(f"{commands.__name__}.{module.name}"), module.name)
+        app.command(module.name)(with_python_flag(command))
     return app
 
 

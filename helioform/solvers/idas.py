@@ -2,6 +2,8 @@
 
 import contextlib
 import io
+import signal
+import threading
 from collections.abc import Callable, Iterator
 from functools import cached_property, lru_cache
 
@@ -106,14 +108,27 @@ def _integrators(dae: DAE, outputs: tuple[str, ...], rtol: float) -> _Integrator
 
 @contextlib.contextmanager
 def _quietly() -> Iterator[None]:
-    """CasADi prints a failed call's arguments, and reports Ctrl-C as an error of its own."""
+    """CasADi prints a failed call's arguments, and turns Ctrl-C into a failure of the integrator."""
+    interruptions: list[int] = []
+
+    def interrupt(number: int, _: object) -> None:
+        interruptions.append(number)
+        raise KeyboardInterrupt
+
+    is_ours = (
+        threading.current_thread() is threading.main_thread()
+        and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    )
+    if is_ours:
+        signal.signal(signal.SIGINT, interrupt)
     try:
         with contextlib.redirect_stderr(io.StringIO()):
             yield
-    except (RuntimeError, SystemError) as error:
-        if "KeyboardInterrupt" in f"{error} {error.__cause__!r}":
+    finally:
+        if is_ours:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+        if interruptions:
             raise KeyboardInterrupt from None
-        raise
 
 
 class _Run:

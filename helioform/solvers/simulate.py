@@ -11,12 +11,12 @@ from helioform.models.catalog import Case, resolve
 from helioform.progress import progress
 from helioform.solvers import diagnosis, results
 from helioform.solvers.compiler import compile_model
-from helioform.solvers.symbolic import symbolic_work
 from helioform.solvers.equilibrium import first_value
 from helioform.solvers.kernel.build import BuildError
 from helioform.solvers.kernel.native import kernel_for
 from helioform.solvers.outcome import Outcome
 from helioform.solvers.problem import Problem, bind
+from helioform.solvers.symbolic import symbolic_work
 from helioform.solvers.timeline import plan, read_inputs
 
 DEFAULT_RTOL = 1e-4

@@ -10,12 +10,12 @@ from helioform.errors import InputError, SimulationError, warn
 from helioform.models.catalog import resolve
 from helioform.solvers import diagnosis, results
 from helioform.solvers.compiler import compile_model
-from helioform.solvers.symbolic import symbolic_work
 from helioform.solvers.dae import DAE
 from helioform.solvers.equilibrium import Unsolved, first_point, instant_of
 from helioform.solvers.outcome import Failure, Outcome, Point
 from helioform.solvers.problem import Problem, bind
 from helioform.solvers.simulate import gather_settings
+from helioform.solvers.symbolic import symbolic_work
 from helioform.solvers.timeline import Series, Timeline
 
 _MOST_SWITCHES = 20

@@ -204,7 +204,8 @@ def _bound_checks(variables: Iterable[FlatVariable]) -> Iterator[tuple[Check, st
             if bound is not None:
                 slack = 1e-6 * max(abs(bound), variable.nominal or 1.0)  # for rounding at the bound itself
                 limit = Expr("constant", value=bound + (slack if op == "le" else -slack))
-                message = f"{variable.name} went {word} of {show(bound, variable.unit, difference=variable.is_difference)}"
+                shown = show(bound, variable.unit, difference=variable.is_difference)
+                message = f"{variable.name} went {word} of {shown}"
                 condition = Expr(op, (symbol(variable.name), limit))
                 yield Check(condition, message, None, True, variable.where), variable.name.rpartition(".")[0]
 

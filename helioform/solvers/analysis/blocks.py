@@ -76,8 +76,8 @@ def _tear(
     open_in = [{name for name in equation.names if name in members} for equation in block]
     gives = [_explicit(equation, names_, symbols) for equation, names_ in zip(block, open_in, strict=True)]
     users: dict[str, list[int]] = {name: [] for name in names}
-    for i, equation in enumerate(block):
-        for name in open_in[i]:
+    for i, open_names in enumerate(open_in):
+        for name in open_names:
             users[name].append(i)
     given = {name for names_ in gives for name in names_}
     to_assume = sorted(names, key=lambda name: (name not in given, name in guessed, len(users[name])))

@@ -93,12 +93,12 @@ class Graph:
     def _add(self, a: int, b: int) -> int:
         # CasADi writes where(c, x, y) as (x if c else 0) + (y if not c else 0).
         for first, second in ((self.nodes[a], self.nodes[b]), (self.nodes[b], self.nodes[a])):
-            if first.op == second.op == "select" and self.nodes[second.args[0]][:2] == (
-                "not",
-                first.args[:1],
+            if (
+                first.op == second.op == "select"
+                and self.nodes[second.args[0]][:2] == ("not", first.args[:1])
+                and self._number(first.args[2]) == self._number(second.args[2]) == 0
             ):
-                if self._number(first.args[2]) == self._number(second.args[2]) == 0:
-                    return self._plain("select", *first.args[:2], second.args[1])
+                return self._plain("select", *first.args[:2], second.args[1])
         return self._plain("add", *sorted((a, b)))
 
     def _if_else_zero(self, condition: int, value: int) -> int:

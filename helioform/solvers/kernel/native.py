@@ -7,7 +7,6 @@ from functools import lru_cache
 
 import numpy as np
 
-from helioform.solvers.symbolic import symbolic_work
 from helioform.solvers.dae import DAE
 from helioform.solvers.kernel.build import FLAGS, BuildError, build, cpu
 from helioform.solvers.kernel.generate import runtime_files, sources
@@ -15,6 +14,7 @@ from helioform.solvers.kernel.methods import Method
 from helioform.solvers.kernel.program import Program, split
 from helioform.solvers.outcome import Failure, Outcome, Point
 from helioform.solvers.problem import Problem
+from helioform.solvers.symbolic import symbolic_work
 
 _WORK_PER_CALL = 2_000_000  # rounds times unknowns: about a tenth of a second
 _FIGURES = 7

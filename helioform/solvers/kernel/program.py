@@ -76,7 +76,11 @@ def split(dae: DAE, outputs: Sequence[str], extra: Mapping[str, ca.SX] | None = 
         **(extra or {}),
     }
     nodes = dict(
-        zip(vectors, graph.read(argument_nodes(graph, dae), [column([v]) for v in vectors.values()]), strict=True)
+        zip(
+            vectors,
+            graph.read(argument_nodes(graph, dae), [column([v]) for v in vectors.values()]),
+            strict=True,
+        )
     )
     drift, nonzeros = nodes.pop("drift"), nodes.pop("nonzeros")
     routines = {name: Routine(Level.STEP, list(enumerate(rows))) for name, rows in nodes.items()}
@@ -98,8 +102,8 @@ def split(dae: DAE, outputs: Sequence[str], extra: Mapping[str, ca.SX] | None = 
     sizes = {
         "NP": dae.p.numel(), "NU": dae.u.numel(), "ND": len(dae.discretes), "NHELD": dae.clock.numel(),
         "NX": nx, "NZ": nz, "NQ": nq, "NJ": len(entries), "NLU": len(routines["factor"].stores),
-        "NDIAGONAL": len(diagonal), "NINITIAL": len(initial_entries), "NFREED": len(dae.freed), "NWHEN": dae.fired.numel(),
-        "NREQUIRE": len(dae.requirements), "NEXPECT": len(dae.expectations), "NOUT": len(outputs),
+        "NDIAGONAL": len(diagonal), "NINITIAL": len(initial_entries), "NFREED": len(dae.freed),
+        "NWHEN": dae.fired.numel(), "NREQUIRE": len(dae.requirements), "NEXPECT": len(dae.expectations), "NOUT": len(outputs),
         "NSLOT": len(slots), "TIMED": int(is_timed), "DENSE": int(elimination is None),
     }  # fmt: skip
     tables: dict[str, Sequence[float]] = {
