@@ -130,7 +130,7 @@ class BareTrough(LiquidCollector):
     sun = Array(HeatFlowSource(), Collector.segments)
     outdoors = Array(
         Surroundings(
-            area=tube_area / Collector.segments, emittance=emittance, 
+            area=tube_area / Collector.segments, emittance=emittance,
             T_amb=Collector.T_amb, T_sky=Collector.T_sky,
         ),
         Collector.segments,

@@ -1,0 +1,41 @@
+"""Efficiency against rim angle, as Mrad and Hamadi (2016) published it, and with their errata mended."""
+
+import matplotlib.pyplot as plt
+import numpy as np
+
+import helioform as hf
+from helioform.studies.validation.bare_trough_published import design
+
+DESIGN = {"T_in": "30 degC", "T_amb": "15 degC", "wind_speed": 2.0}
+MENDED = {
+    "The right geometry": {"G_beam": 285.99},
+    "and the beam on a tracker": {"G_beam": 654.0},
+    "and an intercept that varies": {"G_beam": 654.0, "beam_spread": "3.4 mrad"},
+}
+angles = np.arange(5, 91, 2.5)
+
+figure, (efficiency, width) = plt.subplots(1, 2, figsize=(11, 4.5), layout="constrained")
+printed = design(angles)
+efficiency.plot(angles, printed.efficiency, "k--", label="As published")
+width.plot(angles, printed.width, "k--", label="As published: the focal length of 5° throughout")
+
+for label, changes in MENDED.items():
+    points = [
+        hf.steady("bare-trough", parameters=DESIGN | changes | {"rim_angle": f"{angle} deg"}, outputs="width")
+        for angle in angles
+    ]
+    curve = np.array([point.efficiency for point in points])
+    # The paper settles for 0.024 less than the efficiency at 90°, which gave it 45°.
+    enough = curve[-1] - 0.024
+    chosen = np.interp(enough, curve, angles)
+    (line,) = efficiency.plot(angles, curve, label=f"{label}: {chosen:.0f}°")
+    efficiency.plot(chosen, enough, "o", color=line.get_color())
+efficiency.plot(45, design(45).efficiency, "ko")
+width.plot(angles, [point.width for point in points], label="The right geometry")
+
+efficiency.set(title="Dots: 0.024 below the value at 90°", xlabel="Rim angle, degrees", ylabel="Efficiency")
+width.set(title="Width of the aperture", xlabel="Rim angle, degrees", ylabel="Width, m")
+efficiency.legend()
+width.legend()
+figure.savefig("bare_trough_rim_angle.png", dpi=120)
+print("Wrote bare_trough_rim_angle.png")

@@ -1,0 +1,69 @@
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from helioform.cli import options
+from helioform.cli.output import print_json, print_table
+from helioform.errors import SimulationError
+
+if TYPE_CHECKING:
+    from helioform.studies.validation import Case
+
+
+def validate(
+    cases: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[CASE]...",
+            help="dish, multi-trough, transpired, bare-trough, ls2, ptr70 or keymark. All of them by default.",
+            show_default=False,
+        ),
+    ] = None,
+    report: Annotated[
+        Path | None, typer.Option("--report", metavar="FILE", help="Write an HTML report with plots.")
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Run the published and measured cases, and compare with their sources."""
+    from helioform.studies import pages, validation
+    from helioform.studies.validation.checks import FAIL, KINDS
+    from helioform.studies.validation.report import write_report
+
+    if report:
+        pages.check_page_path(report)
+    result = validation.validate(cases)
+    if report:
+        write_report(result, report)
+    if as_json:
+        print_json(result.as_dict())
+    else:
+        for kind, (heading, meaning) in KINDS.items():
+            chosen = [case for case in result.cases if case.against(kind)]
+            if chosen:
+                print(f"{heading.upper()}\n{meaning}\n")
+            for case in chosen:
+                _print_rows(case, kind)
+        print(", ".join(f"{verdict}: {count}" for verdict, count in result.counts().items()))
+    if not result.passed:
+        raise SimulationError(f"Rows outside their tolerance for no known reason: {result.counts()[FAIL]}.")
+
+
+def _print_rows(case: "Case", kind: str) -> None:
+    checks = case.against(kind)
+    remarks = dict.fromkeys(check.remark for check in checks if check.remark)
+    marks = {remark: f" [{number}]" for number, remark in enumerate(remarks, 1)}
+    rows = [
+        (
+            check.figure,
+            *check.shown(),
+            check.tolerance,
+            check.unit,
+            check.verdict + marks.get(check.remark, ""),
+        )
+        for check in checks
+    ]
+    headers = ("Figure", "Published", "Ours", "Tolerance", "Unit", "Verdict")
+    print_table(headers, rows, title=f"{case.name}: {case.source_of(checks[0])}", left=(0, 4, 5))
+    if marks:
+        print(*(f"{mark} {remark}" for remark, mark in marks.items()), sep="\n", end="\n\n")

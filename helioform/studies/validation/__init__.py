@@ -1,0 +1,37 @@
+"""Every published and measured case that the package carries, run beside its source."""
+
+import warnings
+from collections.abc import Iterable
+from importlib import import_module
+
+from helioform.errors import HelioformWarning, InputError, suggest
+from helioform.progress import progress
+from helioform.studies.validation.checks import Case, Check, Validation
+
+__all__ = ["CASES", "Case", "Check", "Validation", "validate"]
+
+CASES = {
+    "dish": "dish:case",
+    "multi-trough": "multi_trough:case",
+    "transpired": "transpired:case",
+    "bare-trough": "bare_trough:case",
+    "ls2": "laboratories:ls2",
+    "ptr70": "laboratories:ptr70",
+    "keymark": "laboratories:keymark",
+}
+
+
+def validate(cases: str | Iterable[str] | None = None) -> Validation:
+    """Run the named cases, or all of them."""
+    names = list(dict.fromkeys([cases] if isinstance(cases, str) else cases or CASES))
+    for name in names:
+        if name not in CASES:
+            raise InputError(f"There is no validation case {name!r}. {suggest(str(name), CASES)}", "cases")
+    results = []
+    with warnings.catch_warnings(), progress("Validating", len(names)) as report:
+        warnings.simplefilter("ignore", HelioformWarning)  # the cases boil and stagnate on purpose
+        for name in names:
+            module, _, function = CASES[name].partition(":")
+            results.append(getattr(import_module(f"{__name__}.{module}"), function)())
+            report(len(results))
+    return Validation(tuple(results))
