@@ -12,8 +12,8 @@ _HOMES = {
     "errors": ("HelioformError", "HelioformWarning", "InputError", "ModelError", "SimulationError"),
     "models.language": (
         "Array", "Component", "Connector", "Discrete", "Flow", "Input", "Output", "Parameter", "Potential",
-        "Replaceable", "Structural", "Variable", "connect", "der", "expect", "lookup", "require", "time", "unless_implied",
-        "when",
+        "Replaceable", "Structural", "Variable", "connect", "der", "expect", "lookup", "require", "time",
+        "unless_implied", "when",
     ),
     "models.cases": ("load_case", "save_case"),
     "weather": ("load_weather",),

@@ -107,7 +107,8 @@ def _duration(seconds: float) -> str:
 
 def _named_value(dae: DAE, name: str, value: float) -> str:
     variable = dae.flat.variables.get(name)
-    return f"{name} = {show(value, variable and variable.unit, difference=bool(variable and variable.is_difference))}"
+    unit, is_difference = (variable.unit, variable.is_difference) if variable else (None, False)
+    return f"{name} = {show(value, unit, difference=is_difference)}"
 
 
 def _just_ahead(dae: DAE, point: Point) -> Point:

@@ -57,7 +57,7 @@ def _write_csv(result: xr.Dataset, path: Path) -> None:
             name: frame[name] for name in dict.fromkeys([*result.sizes, *result.coords, *result.data_vars])
         }
     else:
-        columns = {name: [variable.item()] for name, variable in result.variables.items()}
+        columns = {name: [variable.values.item()] for name, variable in result.variables.items()}
     units = {name: result[name].attrs.get("units") for name in columns}
     header = [f"{name} [{unit}]" if unit else str(name) for name, unit in units.items()]
     about = [f"{key}: {value}" for key, value in result.attrs.items()]

@@ -58,8 +58,8 @@ class Numeric:
         self._function, self._lock = function, threading.Lock()
         self._buffer, self._evaluate = function.buffer()
         for i, argument in enumerate(self._arguments):
-            self._buffer.set_arg(i, memoryview(argument))
-        self._buffer.set_res(0, memoryview(self._result))
+            self._buffer.set_arg(i, argument.data)
+        self._buffer.set_res(0, self._result.data)
 
     def __call__(self, *arguments: Any) -> np.ndarray:
         with self._lock:

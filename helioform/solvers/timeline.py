@@ -115,7 +115,7 @@ def read_inputs(inputs: Any) -> dict[str, Any]:
             raise InputError(f"inputs has {name} twice. Keep one.", name)
         if hasattr(given, "to_series") and getattr(given, "ndim", 0) == 1:
             given, unit = given.to_series(), unit or getattr(given, "attrs", {}).get("units")
-        if isinstance(given, pd.Series | np.ndarray | list | tuple) and getattr(given, "ndim", 1):
+        if isinstance(given, pd.Series | np.ndarray | list | tuple) and getattr(given, "shape", None) != ():
             found[name] = Series(
                 name, _numbers(name, given), given.index if isinstance(given, pd.Series) else None, unit
             )
@@ -170,7 +170,8 @@ def plan(
         if edges[0] > first + _SAME_INSTANT or edges[-1] < last - _SAME_INSTANT:
             raise InputError(
                 f"{name} begins {timeline.moment(edges[0])} and ends {timeline.moment(edges[-1])}, but the run "
-                f"starts {timeline.moment(first)} and stops {timeline.moment(last)}. Give `start` and `stop` within it.",
+                f"starts {timeline.moment(first)} and stops {timeline.moment(last)}. "
+                "Give `start` and `stop` within it.",
                 "start" if edges[0] > first + _SAME_INSTANT else "stop",
             )
     rows = (
@@ -256,8 +257,9 @@ def _edges_of(
         if epoch is None:
             epoch = np.datetime64(f"{year:04d}-01-01", "us")
         elif weather and not (index[0] <= weather.stamps[-1] and index[-1] >= weather.stamps[0]):
-            note = f"The inputs are dated {year} and the weather {pd.Timestamp(epoch).year}: they are matched by day and hour."
-            index = index + pd.DateOffset(years=pd.Timestamp(epoch).year - year)
+            theirs = pd.Timestamp(epoch).year
+            note = f"The inputs are dated {year} and the weather {theirs}: they are matched by day and hour."
+            index = index + pd.DateOffset(years=theirs - year)
         ends = (index.to_numpy() - epoch) / _SECOND
     elif isinstance(index, pd.TimedeltaIndex):
         ends = index.total_seconds().to_numpy()

@@ -208,7 +208,7 @@ def _select(conditions: Any, choices: Any, default: Value = 0) -> Value:
 
 _OPERATORS: dict[str, Callable[..., Any]] = {
     "add": _node("add"), "subtract": _node("sub"), "multiply": _node("mul"), "divide": _node("div"),
-    "negative": _node("neg"), "positive": operator.pos, "less": _node("lt"), "less_equal": _node("le"),
+    "negative": _node("neg"), "positive": as_expr, "less": _node("lt"), "less_equal": _node("le"),
     "greater": _node("gt"), "greater_equal": _node("ge"), "equal": operator.eq, "not_equal": _node("ne"),
     "bitwise_and": _node("and"), "bitwise_or": _node("or"), "invert": _node("not"),
     "floor_divide": operator.floordiv, "remainder": operator.mod,

@@ -122,9 +122,10 @@ class FlatModel:
         for variable in self.variables.values():
             value = "" if variable.value is None else f" = {text(variable.value)}"
             lines.append(f"  {variable.kind} {variable.name} [{variable.unit or '?'}]{value}")
-        for title, items in (
-            ("initial equations", self.initial_equations),
-            ("equations", (*self.equations, *self.whens, *self.checks)),
-        ):
+        sections: dict[str, tuple[FlatEquation | FlatWhen | FlatCheck, ...]] = {
+            "initial equations": self.initial_equations,
+            "equations": (*self.equations, *self.whens, *self.checks),
+        }
+        for title, items in sections.items():
             lines += [title, *(f"  {item}  # {item.where}" for item in items)] if items else []
         return "\n".join(lines)

@@ -222,7 +222,7 @@ def _flat_check(
         unit, is_difference = variables[shown.value].unit, variables[shown.value].is_difference
     else:
         dimension = dimensions.of(shown, check.where)
-        unit, is_difference = dimension and name_of(dimension), shown.op in ("sub", "abs")
+        unit, is_difference = name_of(dimension) if dimension else None, shown.op in ("sub", "abs")
     return FlatCheck(
         check.condition,
         check.message,

@@ -2,6 +2,7 @@
 
 import json
 import math
+import sys
 from numbers import Integral, Real
 from typing import Any
 
@@ -13,6 +14,10 @@ from helioform.models.language.flat import FlatVariable
 from helioform.units import ZERO_CELSIUS, Typed, convert, parse_unit, show, split_quantity
 
 
+def _is_finite(number: Any) -> bool:
+    return abs(number) <= sys.float_info.max  # math.isfinite overflows on a vast integer
+
+
 def to_si(variable: FlatVariable, value: Any) -> float:
     """A number, or a string that may carry its unit, in the variable's own unit. Bounds are not checked."""
     name = variable.name
@@ -21,7 +26,7 @@ def to_si(variable: FlatVariable, value: Any) -> float:
     if not isinstance(value, str):
         if getattr(value, "ndim", None) == 0:
             value = value.item()
-        if not isinstance(value, Real) or not abs(value) <= np.finfo(float).max.item():
+        if not isinstance(value, Real) or not _is_finite(value):
             raise InputError(f"{name} must be a finite number, not {value!r:.60}.", name)
         return float(value)
     try:

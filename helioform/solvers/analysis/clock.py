@@ -25,7 +25,8 @@ def hold_steps(t: ca.SX, still: ca.SX, moving: ca.SX, expressions: list[ca.SX]) 
     sources = [(t, _LINEAR), (still, _STILL), (moving, _OTHER)]
     results: list[list[ca.SX]] = [[ca.SX()] * expression.numel() for expression in expressions]
     registers: dict[int, tuple[ca.SX, int]] = {}
-    definitions, ticks = [], []
+    definitions: list[tuple[ca.SX, ca.SX]] = []
+    ticks = []
     for op, operands, targets, constant in tape(
         [vector for vector, _ in sources], [ca.cse(e) for e in expressions]
     ):

@@ -66,9 +66,9 @@ def _routine(program: Program, name: str, routine: Routine) -> tuple[str, int]:
     nodes = program.graph.nodes
     steps: list[tuple[int | None, int]] = []  # a node to compute, or a place and the node to store there
     seen: set[int] = set()
-    for place, root in routine.stores:
-        steps += [(None, number) for number in program.graph.needed([root], routine.level, seen)]
-        steps.append((place, root))
+    for store in routine.stores:
+        steps += [(None, number) for number in program.graph.needed([store[1]], routine.level, seen)]
+        steps.append(store)
     chunks = [steps[i : i + _CHUNK] for i in range(0, len(steps), _CHUNK)] or [[]]
     home = {number: i for i, chunk in enumerate(chunks) for place, number in chunk if place is None}
     scratch: dict[int, int] = {}

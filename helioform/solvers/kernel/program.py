@@ -103,8 +103,8 @@ def split(dae: DAE, outputs: Sequence[str], extra: Mapping[str, ca.SX] | None = 
         "NP": dae.p.numel(), "NU": dae.u.numel(), "ND": len(dae.discretes), "NHELD": dae.clock.numel(),
         "NX": nx, "NZ": nz, "NQ": nq, "NJ": len(entries), "NLU": len(routines["factor"].stores),
         "NDIAGONAL": len(diagonal), "NINITIAL": len(initial_entries), "NFREED": len(dae.freed),
-        "NWHEN": dae.fired.numel(), "NREQUIRE": len(dae.requirements), "NEXPECT": len(dae.expectations), "NOUT": len(outputs),
-        "NSLOT": len(slots), "TIMED": int(is_timed), "DENSE": int(elimination is None),
+        "NWHEN": dae.fired.numel(), "NREQUIRE": len(dae.requirements), "NEXPECT": len(dae.expectations),
+        "NOUT": len(outputs), "NSLOT": len(slots), "TIMED": int(is_timed), "DENSE": int(elimination is None),
     }  # fmt: skip
     tables: dict[str, Sequence[float]] = {
         "jacobian_row": [i for i, _ in entries],

@@ -1,0 +1,98 @@
+"""The kernel beside IDAS on the trough's year, and how its costs grow with the model.
+
+    python benchmarks/kernel.py [speed] [scaling]
+
+Times are CPU seconds, the C compiler's included. A run is a whole `simulate` call with the weather loaded.
+"""
+
+import json
+import os
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+
+import helioform as hf
+
+SETTINGS = {"T_in": "150 degC"}
+IDAS_TOLERANCES = (1e-2, 3e-3, 1e-3, 1e-4)
+LIKE_ACCURACY = (0.05, 2e-4)  # K in any hour's outlet, and the share of the year's heat
+
+
+def cpu():
+    return sum(os.times()[2:4]) + time.process_time()
+
+
+def timed(weather, repeats, parameters=SETTINGS, **options):
+    seconds = []
+    for _ in range(repeats):
+        start = cpu()
+        result = hf.simulate("trough", weather, parameters=parameters, **options)
+        seconds.append(cpu() - start)
+    return result, min(seconds)
+
+
+def speed():
+    weather = hf.load_weather("sample:greensboro")
+    reference, _ = timed(weather, 1, solver="idas", rtol=1e-8)
+    print("| Solver | rtol | CPU, s | Worst outlet error, K | Error of the year's heat | Balance error |")
+    print("|---|---|---|---|---|---|")
+
+    def row(solver, rtol, repeats):
+        timed(weather, 1, solver=solver, rtol=rtol, stop="01-07")  # builds its functions
+        result, seconds = timed(weather, repeats, solver=solver, rtol=rtol)
+        outlet = float(abs(result.T_out - reference.T_out).max())
+        heat = abs(float(result.Q_useful.sum() / reference.Q_useful.sum()) - 1)
+        balance = abs(hf.summarize(result)["balance_error"])
+        print(
+            f"| {solver} | {rtol:g} | {seconds:.3f} | {outlet:.4f} | {heat:.0e} | {balance:.0e} |", flush=True
+        )
+        return seconds, outlet <= LIKE_ACCURACY[0] and heat <= LIKE_ACCURACY[1]
+
+    ours, _ = row("kernel", 1e-4, 10)
+    peers = {rtol: row("idas", rtol, 2) for rtol in IDAS_TOLERANCES}
+    best, rtol = min((seconds, rtol) for rtol, (seconds, is_accurate) in peers.items() if is_accurate)
+    print(f"\nIDAS at the same tolerance takes {peers[1e-4][0] / ours:.0f} times as long.")
+    print(
+        f"Its fastest run within {LIKE_ACCURACY[0]} K and 0.02 % (rtol {rtol:g}) takes {best / ours:.0f} times.\n"
+    )
+
+
+def measure(segments):
+    """Runs in a process of its own, with an empty cache of kernels."""
+    weather = hf.load_weather("sample:greensboro")
+    parameters = SETTINGS | {"segments": segments}
+    hf.simulate("flat-plate", weather, stop="01-02")  # imports everything, and warms zig
+    before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    _, build = timed(weather, 1, parameters, stop="01-02")
+    _, run = timed(weather, 3, parameters)
+    own, compiler = (
+        resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
+    )
+    print(json.dumps([build, run, (own - before) / 1024, own / 1024, compiler / 1024]))
+
+
+def scaling():
+    print("| Segments | First build, s | Year, s | Memory added, MB | Process, MB | C compiler, MB |")
+    print("|---|---|---|---|---|---|")
+    rows = []
+    for segments in (10, 100):
+        with tempfile.TemporaryDirectory() as cache:
+            command = [sys.executable, __file__, "measure", str(segments)]
+            printed = subprocess.check_output(command, env=os.environ | {"HELIOFORM_CACHE": cache})
+        rows.append(json.loads(printed))
+        print(f"| {segments} | " + " | ".join(f"{value:.3g}" for value in rows[-1]) + " |", flush=True)
+    print(
+        "| Ratio | " + " | ".join(f"{large / small:.1f}" for small, large in zip(*rows, strict=True)) + " |"
+    )
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", hf.HelioformWarning)
+    if sys.argv[1:2] == ["measure"]:
+        measure(int(sys.argv[2]))
+    else:
+        for section in sys.argv[1:] or ["speed", "scaling"]:
+            {"speed": speed, "scaling": scaling}[section]()
