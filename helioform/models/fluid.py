@@ -27,6 +27,7 @@ from helioform.models.thermal import Convection, HeatPort
 from helioform.units import ZERO_CELSIUS
 
 __all__ = [
+    "Drain",
     "FluidPart",
     "FluidPort",
     "Mixer",
@@ -197,6 +198,15 @@ class Sink(Component):
 
     def equations(self) -> Iterator[Any]:
         yield self.inlet.p == self.p
+
+
+class Drain(Component):
+    """A sink for a path where only differences of pressure matter, so that there is no level to set."""
+
+    inlet = FluidPort()
+
+    def equations(self) -> Iterator[Any]:
+        yield self.inlet.p == 101325.0
 
 
 class Mixer(FluidPart):

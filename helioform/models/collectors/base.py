@@ -38,7 +38,7 @@ class Collector(Component):
     """
 
     concentrating: ClassVar[bool] = False
-    """Whether `Q_solar` counts the beam alone."""
+    """Whether `Q_solar` counts the beam alone, and the input `focus` scales `beam_share`."""
 
     mounting = Structural("fixed", choices=MOUNTINGS, steady="given", doc="How the aperture faces the sun")
     sky_model = Structural(
@@ -81,7 +81,7 @@ class Collector(Component):
     slope = Variable(unit="rad", doc="Tilt of the aperture at this instant")
     sky_view = Variable(unit="1", doc="View factor from the aperture to the sky")
     incidence_longitudinal = Variable(unit="rad", doc="Incidence, projected on the plane along the tubes")
-    beam_share = Variable(unit="1", doc="Share of G_beam that the other rows let through")
+    beam_share = Variable(unit="1", doc="Share of G_beam that other rows and defocusing leave")
     diffuse_share = Variable(unit="1", doc="Share of G_diffuse that the other rows let through")
 
     T_out = Output(unit="K", start=293.15, doc="Outlet temperature")
@@ -99,6 +99,8 @@ class Collector(Component):
         is_given = self.mounting == "given"
         for name, given in _ON_THE_APERTURE.items():
             setattr(self, name, given.replace() if is_given else Variable(unit=given.unit, doc=given.doc))
+        if self.concentrating:
+            self.focus = Input(1.0, unit="1", min=0, max=1, doc="Share of the mirrors in focus")
         if is_given:
             return
         irradiance: dict[str, Any] = {"unit": "W/m2", "min": 0, "nominal": 1000.0}
@@ -135,13 +137,16 @@ class Collector(Component):
         )
         yield self.dp == self.pressure_drop()
 
+    def _in_focus(self, share: Value) -> Value:
+        return self.focus * share if self.concentrating else share
+
     def _given_sun(self) -> Iterator[Any]:
         # tan² θ is the sum of the squared tangents of its two projections.
         cos, cos_across = np.cos(self.incidence), np.cos(self.incidence_transverse)
         along = np.sqrt(np.maximum(cos_across**2 - cos**2, 1e-24))
         yield self.incidence_longitudinal == np.arctan2(along, cos * np.abs(cos_across))
         yield self.slope == self.given_slope()
-        yield self.beam_share == 1
+        yield self.beam_share == self._in_focus(1.0)
         yield self.diffuse_share == 1
 
     def _sun_and_sky(self) -> Iterator[Any]:
@@ -160,7 +165,8 @@ class Collector(Component):
         yield self.G_diffuse == sky + optics.ground_reflected(self.ghi, self.albedo, cos_slope)
 
         cover = self.row_width / self.row_spacing
-        yield self.beam_share == optics.row_sunlit_share(sun.normal, cos_field, cover, self.rows)
+        sunlit = optics.row_sunlit_share(sun.normal, cos_field, cover, self.rows)
+        yield self.beam_share == self._in_focus(sunlit)
         yield self.diffuse_share == optics.row_sky_share(cos_slope, cover, self.rows)
 
     def _orientation(self, is_day: Value) -> tuple[optics.Direction, Value, Value]:

@@ -11,7 +11,7 @@ from helioform.models.collectors import certificates
 from helioform.models.collectors.base import Collector, LiquidCollector
 from helioform.models.collectors.certificates import Certificate, as_table
 from helioform.models.correlations import STEFAN_BOLTZMANN, fourth_power
-from helioform.models.fluid import Passage, Sink, Source, in_series
+from helioform.models.fluid import Drain, Passage, Source, in_series
 from helioform.models.language import (
     Array,
     Input,
@@ -32,6 +32,7 @@ STAGNATION_SUN, STAGNATION_AIR = 1000.0, 303.15  # W/m2 and K, for the standard 
 LEAST_CAPACITY = 10.0  # J/(m2.K); with a5 = 0 the collector is steady within seconds
 FLOW_RANGE = 5.0  # the factor from the test flow beyond which a run warns
 STANDING = 0.01  # the share of the test flow below which the fluid counts as standing
+HOTTEST_CREDIBLE = 623.15  # K; glazed collectors without trackers stagnate below this
 _SHEET = "printed: the certificate"
 
 # Names that say the same thing in different forms of a sheet. Only one of each group may be given.
@@ -173,7 +174,7 @@ class Certified(LiquidCollector):
         ),
         Collector.segments,
     )
-    sink = Sink()
+    sink = Drain()
     modifier = Variable(unit="1", doc="Incidence modifier for the beam")
 
     def structure(self) -> None:
@@ -242,6 +243,12 @@ class Certified(LiquidCollector):
         yield expect(
             (self.a5 <= 0) | (self.a5 > 200), "a5 is very small: sheets often print it in kJ", show=self.a5
         )
+        if self.T_stagnation is None:
+            yield expect(
+                self.T_out < HOTTEST_CREDIBLE,
+                "the sheet's curve is followed far beyond its test, and overstates the temperature: give "
+                "the sheet's T_stagnation",
+            )
         yield require(
             self.reference_area <= 1.001 * self.area, "reference_area cannot exceed area, which is gross"
         )

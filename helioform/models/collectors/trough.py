@@ -8,7 +8,7 @@ import numpy as np
 
 from helioform.models import correlations, optics
 from helioform.models.collectors.base import Collector, LiquidCollector
-from helioform.models.fluid import Pipe, Sink, Source, in_series
+from helioform.models.fluid import Drain, Pipe, Source, in_series
 from helioform.models.language import (
     Array,
     Component,
@@ -182,7 +182,7 @@ class Trough(LiquidCollector):
         R_wall=bore * np.log(tube_diameter / bore) / (2 * STEEL_CONDUCTIVITY),
         check_range=False,
     )
-    sink = Sink()
+    sink = Drain()
     receiver = Array(
         Receiver(
             C_tube=STEEL_CAPACITY * np.pi / 4 * (tube_diameter**2 - bore**2) * segment_length,

@@ -69,18 +69,23 @@ class DifferentialController(Component):
 
 
 class OutletController(FluidPart):
-    """Holds a field's outlet at `T_set`: by recirculation in weak sun, then by flow, then by defocusing.
+    """Holds a field's outlet at `T_set` by the flow that it sends to the store, and then by defocusing.
 
-    The flow is that which carries off the field's net gain at `T_set`, corrected in proportion to the error.
+    That flow is the one which carries off the field's net gain at `T_set`, corrected in proportion to the
+    error. In weak sun the pump keeps up its least speed, and the rest of its flow is recirculated.
     """
 
     T_set = Parameter(473.15, unit="K", min=274, doc="Outlet temperature to hold")
     m_flow_max = Parameter(1.0, unit="kg/s", min=1e-9, doc="Flow at full speed")
-    least_speed = Parameter(0.15, unit="1", min=0.01, max=1, doc="Of the running pump", source="assumed")
-    response_time = Parameter(15.0, unit="s", min=0.1, doc="Lag of the flow", source="assumed")
+    least_speed = Parameter(0.25, unit="1", min=0.01, max=1, doc="Of the running pump", source="assumed")
+    response_time = Parameter(5.0, unit="s", min=0.1, doc="Lag of the flow", source="assumed")
+    gain = Parameter(
+        3.0, unit="1", min=0, source="assumed",
+        doc="Relative rise of the flow, over the error as a share of the rise from T_cold to T_set",
+    )  # fmt: skip
     dT_band = Parameter(
         5.0, unit="K", min=0.1, source="assumed",
-        doc="The valve opens over this band below T_set, and the field defocuses over twice as much above it",
+        doc="The field defocuses from one such band above T_set to three, and there the store is at its limit",
     )  # fmt: skip
     dT_full = Parameter(
         40.0, unit="K", min=0.1, source="assumed",
@@ -90,14 +95,13 @@ class OutletController(FluidPart):
 
     G = Input(0.0, unit="W/m2", doc="Irradiance on the aperture")
     Q_gain = Input(0.0, unit="W", doc="What the field absorbs, less what it loses")
-    T_in = _sensor("At the field's inlet")
     T_hot = _sensor("At the field's outlet")
     T_cold = _sensor("At the bottom of the store")
     T_store = _sensor("At the top of the store, for the high limit")
     enabled = DifferentialController.enabled.replace()
 
     limit = Thermostat(T_set=T_set + 3 * dT_band, T=T_store)
-    speed = Variable(unit="1", start=least_speed, nominal=10.0, doc="Speed that the pump has while it runs")
+    delivery = Variable(unit="1", start=0.0, nominal=10.0, doc="Flow for the store, over m_flow_max")
     signal = Variable(unit="1", doc="Speed of the pump, from 0 to 1")
     to_store = Variable(unit="1", doc="Share of the flow that goes to the store, and is not recirculated")
     focus = Variable(unit="1", doc="Share of the mirrors in focus")
@@ -107,17 +111,23 @@ class OutletController(FluidPart):
     def equations(self) -> Iterator[Any]:
         is_sunny = np.where(self.G > self.G_on, 1.0, 0.0)
         running = is_sunny * self.limit.signal * np.where(self.enabled > 0, 1.0, 0.0)
-        error = (self.T_hot - self.T_set) / self.dT_band
+        error, room = self.T_hot - self.T_set, self.T_set - self.T_cold
 
-        least_rise = self.fluid.cp(self.T_set) * self.dT_band
-        rise = np.maximum(self.fluid.enthalpy(self.T_set) - self.fluid.enthalpy(self.T_in), least_rise)
-        wanted = self.Q_gain / (rise * self.m_flow_max) * (1 + 0.1 * np.maximum(error, -10.0))
-        yield self.response_time * der(self.speed) == np.clip(wanted, self.least_speed, 1.0) - self.speed
-        yield self.signal == running * self.speed
+        rise = np.maximum(room, self.dT_band)
+        carrying = np.maximum(self.Q_gain, 0.0) / (
+            self.m_flow_max * self.fluid.cp(self.T_set - rise / 2) * rise
+        )
+        wanted = carrying * 2 * _ramp(0.5 + self.gain / 3 * error / rise)
+        yield self.response_time * der(self.delivery) == np.minimum(wanted, 1.0) - self.delivery
 
-        yield self.to_store == _ramp(1 + error)
-        room = (self.T_set - self.T_cold) / self.dT_full
-        yield self.focus == running * _ramp(1 - error / 2) * _ramp(room)
+        # Recirculation feeds the outlet back after a delay, and hunts if the valve alone does the control.
+        # So pump and valve share it, and the pump takes over smoothly as the flow grows.
+        delivery = np.clip(self.delivery, 0.0, 1.0)
+        speed = np.sqrt(self.least_speed**2 + (1 - self.least_speed**2) * delivery * delivery)
+        yield self.signal == running * speed
+        yield self.to_store == delivery / speed
+
+        yield self.focus == running * _ramp(1.5 - error / (2 * self.dT_band)) * _ramp(room / self.dT_full)
         yield self.defocus == is_sunny - self.focus
         yield self.stagnation == is_sunny - running
 

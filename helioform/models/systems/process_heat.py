@@ -99,7 +99,6 @@ class ProcessHeat(Plant):
 
         controller = self.controller
         yield connect(controller.to_store, self.bypass.share)
-        yield controller.T_in == self.header.T_in
         yield controller.Q_gain == self.Q_absorbed - self.Q_loss
         has_area = offered(self, "area") is not None and offered(self, "Q_solar") is not None
         yield controller.G == (self.Q_solar / self.area if has_area else np.inf)

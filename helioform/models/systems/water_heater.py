@@ -17,6 +17,7 @@ TAP_WATER = Fluid.constant(cp=4183.0, rho=992.0)
 """From 5 to 90 °C, water's specific heat is within 0.6 % of this, and its density within 3 %."""
 
 FLOW_BY_AREA = 0.01  # kg/(s.m2)
+TUBE_STAGNATION = 573.15  # K; a sheet with a2 = 0 would let a standing tube reach 800 °C
 LUKEWARM = 5.0  # K below T_set, at which a run warns
 
 
@@ -61,8 +62,9 @@ class WaterHeater(Plant):
     def structure(self) -> None:
         is_direct = self.connection == "direct"
         certified = {"area": 4.0, "segments": 3, "fluid": "water" if is_direct else "glycol"}
+        tubes = certified | {"T_stagnation": TUBE_STAGNATION}
         self.collector = collector_slot(
-            "flat-plate", dict.fromkeys(("flat-plate", "evacuated-tube", "unglazed"), certified)
+            "flat-plate", {"flat-plate": certified, "evacuated-tube": tubes, "unglazed": certified}
         )
         super().structure()
         fluid = self.loop_fluid()
