@@ -16,7 +16,7 @@ from helioform.models.thermal import HeatPort
 
 BOX = (148, 44)
 CELL = (236, 120)
-MARGIN = 36
+MARGIN = 44
 MOST_ARRANGED = 40  # parts; more are left in rows
 _STYLES = {
     "fluid": 'stroke="#1f6fb2" stroke-width="2.2"',
@@ -140,7 +140,7 @@ def _arrange(names: list[str], links: list[Link]) -> dict[str, tuple[int, int]]:
         ends, weight = np.array(list(weights)), np.array(list(weights.values()))
         random, best = np.random.default_rng(0), cells
         cost = least = _untidiness(cells[:count], ends, weight)
-        for heat in np.geomspace(2.0, 0.08, min(400 * count, 5000)):
+        for heat in np.geomspace(1.5, 0.12, min(60 * count**2, 9000)):
             trial, i, j = cells.copy(), random.integers(count), random.integers(len(cells))
             trial[[i, j]] = cells[[j, i]]
             new = _untidiness(trial[:count], ends, weight)
@@ -163,7 +163,9 @@ def _untidiness(places: np.ndarray, ends: np.ndarray, weight: np.ndarray) -> flo
     behind = (2 * side * side < length) & (reach > 0) & (reach < length) & (length > 2)
     straddles = side[:, ends[:, 0]] * side[:, ends[:, 1]] < 0
     return float(
-        weight @ np.abs(along).sum(axis=1) + 2 * behind.sum() + 0.5 * (straddles & straddles.T).sum()
+        weight @ np.abs(along).sum(axis=1)
+        + weight @ behind.sum(axis=1) * 5
+        + 0.5 * (straddles & straddles.T).sum()
     )
 
 
@@ -171,15 +173,20 @@ def _lines(pair: tuple[str, ...], links: list[Link], centres: dict[str, Point]) 
     """The links between two boxes, side by side, each with an arrow where it has a direction."""
     first, second = (complex(*centres[name]) for name in pair)
     across = 1j * (second - first) / abs(second - first)
+    others = [complex(*centre) for name, centre in centres.items() if name not in pair]
+    bow = next(
+        (b * across for b in (0, 50, -50, 105, -105) if _is_clear(first, second, b * across, others)), 0
+    )
     drawn = []
     for i, link in enumerate(links):
         shift = across * (i - (len(links) - 1) / 2) * min(13, 36 / len(links))
         start, end = (complex(*centres[name]) + shift for name in (link.start, link.end))
-        path = f"M{_at(start)}L{_at(end)}"
+        middle = (start + end) / 2 + bow
+        path = f"M{_at(start)}Q{_at(middle + bow)} {_at(end)}"
         arrow = ""
         if link.kind in ("fluid", "signal"):
             step = (end - start) / abs(end - start)
-            tip = start + (end - start) / 2 + 10 * step
+            tip = middle + 5 * step
             wings = (_at(tip - step * complex(9, side)) for side in (4.5, -4.5))
             arrow = f'<path d="M{f"L{_at(tip)}L".join(wings)}" stroke-dasharray="none"/>'
         names = "\n".join(map(_text, link.names[:8]))
@@ -187,6 +194,13 @@ def _lines(pair: tuple[str, ...], links: list[Link], centres: dict[str, Point]) 
             f'<g fill="none" {_STYLES[link.kind]}><title>{names}</title><path d="{path}"/>{arrow}</g>'
         )
     return drawn
+
+
+def _is_clear(start: complex, end: complex, bow: complex, boxes: list[complex]) -> bool:
+    """Whether a curve whose middle is moved by `bow` passes behind none of the boxes."""
+    share = np.linspace(0, 1, 60)[:, None]
+    gaps = start + share * (end - start) + 4 * share * (1 - share) * bow - np.array(boxes)
+    return not ((np.abs(gaps.real) < BOX[0] / 2 + 4) & (np.abs(gaps.imag) < BOX[1] / 2 + 4)).any()
 
 
 def _at(point: complex) -> str:

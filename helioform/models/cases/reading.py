@@ -113,8 +113,8 @@ class _Reader:
         if not self.allow_python:
             raise self.error(
                 key,
-                f"{text} is Python, which a case file may not run unasked. If you trust it, add --allow-python, "
-                "or in Python give load_case(path, allow_python=True) as the model.",
+                f"{text} is Python, which a case file may not run unasked. If you trust it, add "
+                "--allow-python, or in Python give load_case(path, allow_python=True) as the model.",
             )
         try:
             return catalog.resolve(self._path(text, key)).kind
@@ -180,7 +180,7 @@ class _Reader:
     def _check_numbers(self, flat: FlatModel) -> None:
         for name, value in self.settings.items():
             variables = [v for v in flat.variables.values() if name in (v.name, v.weather)]
-            for variable in variables:
+            for variable in () if follows_site(value) else variables:
                 is_switch = (variable.min, variable.max, variable.kind) == (0, 1, "input")
                 try:
                     if isinstance(value, bool) and not is_switch:
@@ -233,6 +233,11 @@ class _Reader:
     def _statement(self, names: list[str], line: int | None) -> Statement:
         # The brackets keep Python from opening a file of that name when it shows the equation.
         return Statement(tuple(names), Location(f"<{self.document.name}>", line or 1))
+
+
+def follows_site(value: Any) -> bool:
+    """Whether this is an angle such as `latitude+15deg`, which has a value only in a run."""
+    return isinstance(value, str) and value.strip().lower().startswith("latitude")
 
 
 def _are_names(value: Any) -> bool:

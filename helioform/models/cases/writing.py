@@ -14,7 +14,7 @@ from helioform.files import atomic
 from helioform.models import catalog
 from helioform.models.cases.assembly import PARTS, Assembly
 from helioform.models.cases.document import VERSION
-from helioform.models.cases.reading import SCHEMES
+from helioform.models.cases.reading import SCHEMES, follows_site
 from helioform.models.language import Component
 from helioform.models.language.flat import FlatModel, FlatVariable
 from helioform.models.language.flatten import flatten
@@ -118,7 +118,7 @@ class _Writer:
         variable = self.flat.variables.get(name) or self.flat.absent.get(name) or next(followers, None)
         if value is None:
             text = "..."
-        elif variable:
+        elif variable and not follows_site(value):
             text = _quantity(variable, value, is_set)
         else:
             try:
