@@ -1,9 +1,10 @@
 """A year of each published collector, by the kernel and by IDAS.
 
-    python benchmarks/collectors.py [--models dish,transpired] [WEATHER ...]
+    python benchmarks/collectors.py [--models dish,transpired] [--reference-rtol 1e-6] [WEATHER ...]
 
 Times are CPU seconds for a whole `simulate` call, with the model compiled and the weather loaded. Both solvers
-run at the default tolerance. The outlet is compared at every hour with IDAS at a much finer one.
+run at the default tolerance, and their outlets are compared at every hour. That difference holds the errors
+of both: with --reference-rtol it is taken from a second, finer run of IDAS.
 """
 
 import argparse
@@ -13,7 +14,6 @@ import warnings
 import helioform as hf
 
 MODELS = "dish,multi-trough,transpired,bare-trough"
-REFERENCE_RTOL = 1e-7
 
 
 def timed(model, weather, repeats, **options):
@@ -29,18 +29,20 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("sources", nargs="*", metavar="WEATHER", default=["sample:greensboro"])
     parser.add_argument("--models", default=MODELS)
+    parser.add_argument("--reference-rtol", type=float)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", hf.HelioformWarning)
 
-    print("| Model | Site | Kernel, s | IDAS, s | Ratio | Worst outlet error, K | Balance error |")
+    print("| Model | Site | Kernel, s | IDAS, s | Ratio | Worst outlet difference, K | Balance error |")
     print("|---|---|---|---|---|---|---|")
     for model in arguments.models.split(","):
         for source in arguments.sources:
             weather = hf.load_weather(source)
             hf.simulate(model, weather, stop="01-02", solver="idas")  # builds its functions
-            result, kernel = timed(model, weather, 4)
-            _, idas = timed(model, weather, 1, solver="idas")
-            reference = hf.simulate(model, weather, solver="idas", rtol=REFERENCE_RTOL)
+            result, kernel = timed(model, weather, 3)
+            reference, idas = timed(model, weather, 1, solver="idas")
+            if arguments.reference_rtol:
+                reference = hf.simulate(model, weather, solver="idas", rtol=arguments.reference_rtol)
             error = float(abs(result.T_out - reference.T_out).max())
             balance = abs(hf.summarize(result)["balance_error"])
             site = weather.attrs.get("name", source)

@@ -50,6 +50,8 @@ def validate(
 
 
 def _print_rows(case: "Case", kind: str) -> None:
+    from helioform.studies.validation.checks import REFERENCE_HEADINGS
+
     checks = case.against(kind)
     remarks = dict.fromkeys(check.remark for check in checks if check.remark)
     marks = {remark: f" [{number}]" for number, remark in enumerate(remarks, 1)}
@@ -63,7 +65,7 @@ def _print_rows(case: "Case", kind: str) -> None:
         )
         for check in checks
     ]
-    headers = ("Figure", "Published", "Ours", "Tolerance", "Unit", "Verdict")
+    headers = ("Figure", REFERENCE_HEADINGS[kind], "Ours", "Tolerance", "Unit", "Verdict")
     print_table(headers, rows, title=f"{case.name}: {case.source_of(checks[0])}", left=(0, 4, 5))
     if marks:
         print(*(f"{mark} {remark}" for remark, mark in marks.items()), sep="\n", end="\n\n")

@@ -129,6 +129,6 @@ def case() -> Case:
         (*_as_published(), *_corrected(sweeps)),
         (
             Plot("Efficiency has no optimum at 45°", "Rim angle, degrees", "Efficiency", curves),
-            Plot("A slip makes the sun's strength swing weekly", "Day of January", "A1, W/m²", [swing]),
+            Plot("Table 1: a slip makes the sun swing weekly", "Day of January", "A1, W/m²", [swing]),
         ),
     )

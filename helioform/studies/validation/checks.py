@@ -7,13 +7,17 @@ from typing import Any
 
 MEASUREMENT, PAPER, RECOMPUTATION = "measurement", "paper", "recomputation"
 KINDS = {
-    MEASUREMENT: ("Against measurement", "Evidence about the real device."),
+    MEASUREMENT: (
+        "Against measurement",
+        "Tests of the real device. A note says where the model was fitted to them.",
+    ),
     PAPER: ("Against a paper's calculation", "Shows that we compute what the authors did."),
     RECOMPUTATION: (
         "Against a recomputation",
         "The same equations, solved by a separate program. It checks our code, and says nothing of the device.",
     ),
 }
+REFERENCE_HEADINGS = {MEASUREMENT: "Published", PAPER: "Published", RECOMPUTATION: "Recomputed"}
 PASS, KNOWN_MISS, FAIL, NOT_JUDGED = VERDICTS = ("pass", "known miss", "FAIL", "not judged")
 
 

@@ -127,7 +127,9 @@ def case() -> Case:
         "The paper gives no receiver dimension and no test result. Nothing here is checked against measurement.",
         (*_optics(point), *_lines(physical, empirical), *_losses(), *_test_stand(point)),
         (
-            Plot("The printed slope is nine times ours", "(T_av − T_amb)/G, m²·K/W", "Efficiency", lines),
-            Plot("Loss with the wall at 300 °C", "Tilt, degrees", "Loss, W", losses),
+            Plot(
+                "The printed slope is nearly ten times ours", "(T_av − T_amb)/G, m²·K/W", "Efficiency", lines
+            ),
+            Plot("Loss at 300 °C, beside the recomputation", "Tilt, degrees", "Loss, W", losses),
         ),
     )

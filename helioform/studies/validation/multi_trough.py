@@ -74,7 +74,13 @@ def _thesis(summer: dict[int, Any], onset: float, autumn: Any) -> Iterator[Check
     )
     for flow in (500, 650):
         yield between(
-            MEASUREMENT, f"Liquid at {flow} ml/min: quality", None, summer[flow].quality, "", high=0
+            MEASUREMENT,
+            f"Liquid at {flow} ml/min: quality",
+            None,
+            summer[flow].quality,
+            "",
+            high=0,
+            note=DESIGNED_IN,
         )
     yield between(
         MEASUREMENT, "Flow at which boiling begins", None, onset, "ml/min", 350, 500, note=DESIGNED_IN
@@ -144,7 +150,7 @@ def case() -> Case:
         "consistency, and does not validate it.",
         (*_thesis(summer, onset, autumn), *_recomputed(summer, onset, autumn)),
         (
-            Plot("The outlet stops at the boiling point", "Flow, ml/min", "Outlet, °C", [outlet]),
+            Plot("Summer noon, beside the recomputation", "Flow, ml/min", "Outlet, °C", [outlet]),
             Plot("80 % is out of reach of ordinary optics", "Flow, ml/min", "Efficiency", efficiencies),
         ),
     )

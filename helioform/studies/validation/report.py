@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from helioform.studies.figures import COLOURS, figure
 from helioform.studies.pages import render, write_page
-from helioform.studies.validation.checks import KINDS, VERDICTS, Plot, Validation
+from helioform.studies.validation.checks import KINDS, REFERENCE_HEADINGS, VERDICTS, Plot, Validation
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -16,7 +16,13 @@ __all__ = ["write_report"]
 
 def write_report(validation: Validation, path: str | os.PathLike[str]) -> None:
     """Write every row and plot to a page that opens offline."""
-    context = {"validation": validation, "kinds": KINDS, "verdicts": VERDICTS, "draw": _draw}
+    context = {
+        "validation": validation,
+        "kinds": KINDS,
+        "references": REFERENCE_HEADINGS,
+        "verdicts": VERDICTS,
+        "draw": _draw,
+    }
     write_page(render("validation.html", title="Helioform validation", **context), path)
 
 
@@ -29,5 +35,6 @@ def _draw(plot: Plot) -> "Figure":
             label = None if curve.ours else curve.label
             axes.plot(*curve.reference, "o", color=colour, markerfacecolor="none", label=label)
     axes.set(title=plot.title, xlabel=plot.x, ylabel=plot.y)
-    axes.legend(frameon=False)
+    if len(plot.curves) > 1:
+        axes.legend(frameon=True)
     return drawing

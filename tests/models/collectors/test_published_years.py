@@ -18,6 +18,7 @@ OTHER_SHAPES = [
         "transpired",
         {"variant": "corrected", "absorber": "plastic", "tilt": "90 deg", "area": 100, "R_back": 2},
     ),
+    ("transpired", {"mounting": "two-axis", "absorber": "polycarbonate"}),
     ("multi-trough", SMALL | {"connection": "parallel", "m_flow": 0.001}),
     *(("multi-trough", SMALL | {"mounting": mounting}) for mounting in MOUNTINGS[:-1]),
     *(
@@ -63,3 +64,31 @@ def test_a_year_in_other_shapes(model, parameters):
     result = hf.simulate(model, "sample:greensboro", parameters=parameters)
     check(result)
     assert hf.summarize(result)["yield_kWh"] > 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("model", ["dish", "multi-trough", "bare-trough"])
+def test_it_heats_a_household_and_stagnates_while_they_are_away(model):
+    parameters = {"collector": model}
+    if model == "multi-trough":
+        parameters |= {"collector.troughs": 2, "collector.segments": 2, "parallel": 4}
+    span = {"weather": "sample:greensboro", "start": "06-01", "stop": "07-01"}
+    home, away = (
+        hf.summarize(hf.simulate("water-heater", parameters=parameters | {"daily_draw": draw}, **span))
+        for draw in (200, 1)
+    )
+    assert home["solar_fraction"] > 0.5
+    assert away["stagnation_hours"] > home["stagnation_hours"]
+    assert max(abs(home["balance_error"]), abs(away["balance_error"])) < 1e-4
+
+
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("T_amb", [233.15, 318.15])
+@pytest.mark.parametrize("beam", [0, 1100])
+def test_steady_finds_where_a_run_without_flow_ends(model, T_amb, beam):
+    inputs = {"G_beam": beam, "T_amb": T_amb, "wind_speed": 0, "m_flow": 0}
+    parameters = {"mounting": "given"} | (SMALL if model == "multi-trough" else {})
+    point = hf.steady(model, parameters=parameters, inputs=inputs)
+    run = hf.simulate(model, parameters=parameters, inputs=inputs, start=0, stop=10 * 86400, step=86400)
+    assert point.T_out.item() == pytest.approx(run.T_out[-1].item(), abs=0.05)
+    assert point.Q_loss.item() == pytest.approx(point.Q_absorbed.item(), abs=1e-3)
