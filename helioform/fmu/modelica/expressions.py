@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from itertools import takewhile
@@ -54,7 +54,7 @@ class Changes(IntEnum):
     """When a value can change."""
 
     NEVER = 0
-    WITH_THE_CLOCK = 1  # with time, inputs and discrete variables, where a tool may as well make events
+    WITH_THE_CLOCK = 1  # with time and discrete variables alone, where a tool should make events
     CONTINUOUSLY = 2
 
 
@@ -88,8 +88,8 @@ def number(value: float) -> str:
 class Writer:
     """Writes the expressions of one model. Long parts that several share become `helpers`: declarations."""
 
-    def __init__(self, flat: FlatModel, roots: Sequence[Expr]) -> None:
-        self._flat, self._taken = flat, set(flat.variables)
+    def __init__(self, flat: FlatModel, roots: Sequence[Expr], clocked: Collection[str]) -> None:
+        self._flat, self._taken, self._clocked = flat, set(flat.variables), clocked
         self.helpers: list[str] = []
         self.needs_erf = False
         self._uses = _uses_of(roots)
@@ -160,10 +160,9 @@ class Writer:
         if op == "constant":
             return Written(number(node.value), _SUM if math.copysign(1, node.value) < 0 else _ATOM)
         if op == "symbol":
-            kind = self._flat.variables[node.value].kind
-            changes = {"parameter": Changes.NEVER, "discrete": Changes.WITH_THE_CLOCK}.get(
-                kind, Changes.CONTINUOUSLY
-            )
+            if self._flat.variables[node.value].kind == "parameter":
+                return Written(identifier(node.value))
+            changes = Changes.WITH_THE_CLOCK if node.value in self._clocked else Changes.CONTINUOUSLY
             return Written(identifier(node.value), changes=changes)
         if op == "time":
             return Written("time", changes=Changes.WITH_THE_CLOCK)

@@ -55,9 +55,8 @@ class _Class:
         }
         self.values |= {v.name: None for v in self.flat.of_kind("input") if v.name not in self.free}
         self.fixed = _fixed_at_start(dae)
-        self.writer = Writer(
-            self.flat, [*_roots(self.flat), *(v for v in self.values.values() if v is not None)]
-        )
+        roots = [*_roots(self.flat), *(v for v in self.values.values() if v is not None)]
+        self.writer = Writer(self.flat, roots, _clocked(dae))
         self.initial: list[str] = []
         self.conditions: list[str] = []
 
@@ -162,6 +161,17 @@ def _roots(flat: FlatModel) -> Iterator[Expr]:
     for when in flat.whens:
         yield from (when.condition, *(value for _, value in when.assignments))
     yield from (check.condition for check in flat.checks)
+
+
+def _clocked(dae: DAE) -> set[str]:
+    """The variables that follow from time and the discrete states, such as the hour of a schedule."""
+
+    def follow(*symbols: ca.SX) -> list[bool]:
+        whole = ca.vertcat(*symbols)
+        return ca.which_depends(dae.values, whole, 1, True) if whole.numel() else [False] * dae.values.numel()
+
+    moves, ticks = follow(dae.w, dae.u), follow(dae.t, dae.d)
+    return {name for name, row in dae.rows.items() if ticks[row] and not moves[row]}
 
 
 def _fixed_at_start(dae: DAE) -> list[str]:
