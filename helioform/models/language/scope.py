@@ -1,6 +1,7 @@
 """Instances: a template with its modifiers applied, and a symbol or value for each declared name."""
 
 from collections.abc import Iterator, Mapping
+from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from functools import reduce
 from types import FunctionType
@@ -20,7 +21,8 @@ from helioform.models.language.flat import FlatChoice, FlatEquation, FlatVariabl
 from helioform.models.language.location import Location, caller
 from helioform.models.language.values import checked, to_choice, to_si
 
-MOST_VARIABLES = 100_000
+most_variables: ContextVar[int] = ContextVar("most_variables", default=100_000)
+"""The largest model that is flattened. The service lowers it."""
 _COLDEST_TEMPERATURE = 100.0  # K: a default in kelvins below this is taken as a difference
 
 
@@ -141,7 +143,7 @@ class Scope:
                 )
             if modifier:
                 raise InputError(f"{self.full(name)} is an array: set {self.full(name)}[0].NAME.", name)
-            if count > MOST_VARIABLES:
+            if count > most_variables.get():
                 raise _too_large(self.full(name))
             return [self._create(f"{name}[{i}]", part) for i, part in enumerate(declared._parts * count)]
         if isinstance(declared, Structural):
@@ -183,7 +185,7 @@ class Scope:
             self.tree.absent[self.full(name)] = self._describe(name, declared, None)
             return None
         self.tree.size += 1
-        if self.tree.size > MOST_VARIABLES:
+        if self.tree.size > most_variables.get():
             raise _too_large("The model")
         self.quantities[name] = declared
         return symbol(self.full(name))
@@ -321,5 +323,5 @@ def _structural_arithmetic(expression: Expr, name: str) -> Any:
 
 def _too_large(what: str) -> ModelError:
     return ModelError(
-        f"{what} has more than {MOST_VARIABLES:,} variables, which is the limit. Use fewer segments."
+        f"{what} has more than {most_variables.get():,} variables, which is the limit. Use fewer segments."
     )

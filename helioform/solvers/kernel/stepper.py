@@ -1,6 +1,8 @@
 """A model that is advanced an interval at a time, with rollback: the kernel as co-simulation needs it."""
 
 from collections.abc import Sequence
+from contextvars import ContextVar
+from time import perf_counter
 
 import numpy as np
 
@@ -10,6 +12,9 @@ from helioform.solvers.kernel.native import Kernel
 from helioform.solvers.outcome import Outcome
 
 _RUNNING, _ARRIVED = 1, 2
+
+deadline: ContextVar[float | None] = ContextVar("deadline", default=None)
+"""A value of `perf_counter` after which `advance` gives up, with `TimeoutError` and the state as it was."""
 
 
 class Stepper:
@@ -34,12 +39,14 @@ class Stepper:
         before = self.save()
         self._inputs[:] = inputs
         memory, given, results = self._addresses
+        until = deadline.get()
+        rounds = self.kernel.rounds if until is None else self.kernel.rounds // 100 + 1
         try:
             phase = _RUNNING
             while phase == _RUNNING:
-                phase = self.kernel.library.hf_advance(
-                    memory, given, self.time, end, results, self.kernel.rounds
-                )
+                if until is not None and perf_counter() > until:
+                    raise TimeoutError
+                phase = self.kernel.library.hf_advance(memory, given, self.time, end, results, rounds)
             if phase != _ARRIVED:
                 raise explain(self.kernel.dae, self.outcome())
         except BaseException:
