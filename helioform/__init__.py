@@ -21,6 +21,7 @@ _HOMES = {
     "solvers.steady": ("steady",),
     "solvers.summary": ("summarize",),
     "fmu.energyplus.couple": ("couple_energyplus",),
+    "fmu.cosim.run": ("CosimulationError", "cosimulate"),
     "fmu.export": ("export",),
     "studies.compare": ("compare",),
     "studies.calibrate": ("calibrate",),

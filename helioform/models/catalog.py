@@ -27,6 +27,7 @@ LIBRARY = {
     "transpired": "collectors.transpired:Transpired",
     "water-heater": "systems.water_heater:WaterHeater",
     "process-heat": "systems.process_heat:ProcessHeat",
+    "rc-building": "buildings:RCBuilding",
 }
 
 python_in_cases: ContextVar[bool] = ContextVar("python_in_cases", default=False)

@@ -6,22 +6,20 @@ import pickle
 import re
 import shutil
 import subprocess
-import sys
 import threading
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-import helioform
 from helioform.errors import InputError, SimulationError
 from helioform.fmu.energyplus.job import JOB_FILE, REPORT_FILE, Job, Report
+from helioform.fmu.processes import python_running
 from helioform.progress import progress
 
 _LIBRARIES = ("libenergyplusapi.so", "libenergyplusapi.dylib", "EnergyPlusAPI.dll", "energyplusapi.dll")
 _LOG = "console.log"
 _MOST_ERRORS = 8
 _MESSAGE = re.compile(r"\s*\*\*\s*(Warning|Severe|Fatal|~~~)\s*\*\*\s*(.*)")
-_START = "import sys; sys.path.append(sys.argv[1]); from helioform.fmu.energyplus.worker import main; main()"
 
 
 @dataclass(frozen=True)
@@ -130,7 +128,7 @@ def run_jobs(jobs: Mapping[Path, Job], label: str) -> list[Finished]:
             for other in processes:
                 other.kill()
 
-    command = [sys.executable, "-P", "-c", _START, str(Path(helioform.__file__).parent.parent)]
+    command = python_running("helioform.fmu.energyplus.worker")
     try:
         for folder, job in jobs.items():
             (folder / JOB_FILE).write_bytes(pickle.dumps(job))

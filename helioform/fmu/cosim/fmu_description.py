@@ -1,0 +1,93 @@
+"""An FMU's variables, read from its description without running any of its code."""
+
+import itertools
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from helioform.errors import InputError, suggest
+from helioform.fmu.cosim.ports import Port, understood
+from helioform.fmu.cosim.worker import Slot
+from helioform.units import BASE_UNITS, DIMENSIONLESS, Unit, parse_unit
+
+_REALS = ("Real", "Float32", "Float64")
+_CAUSALITIES = ("input", "output", "parameter")
+
+
+def read_description(path: Path) -> Any:
+    import fmpy
+
+    if not path.exists():
+        near = suggest(path.name, [file.name for file in path.parent.glob("*.fmu")])
+        raise InputError(f"there is no file {path}. {near if near.startswith('Did') else ''}".rstrip(), "fmu")
+    try:
+        about = fmpy.read_model_description(path, validate=False)
+    except Exception as error:  # from zipfile, from lxml, or a plain one of FMPy's
+        raise InputError(f"{path.name} cannot be read as an FMU: {error}", "fmu") from None
+    if about.coSimulation is None:
+        raise InputError(
+            f"{path.name} is not for co-simulation. Export it again, with a solver inside.", "fmu"
+        )
+    return about
+
+
+def variables_of(about: Any, units: Mapping[str, str]) -> tuple[dict[str, Port], dict[str, Slot]]:
+    """`units` are the user's, by variable. An array of FMI 3 gives a port for each element, counted from 1."""
+    defined = {unit.name: unit.baseUnit for unit in about.unitDefinitions}
+    ports, slots = {}, {}
+    for variable in about.modelVariables:
+        if variable.type in ("Binary", "Clock"):
+            continue
+        unit = units.get(variable.name) or _fact(variable, "unit")
+        scale = parse_unit(unit) if variable.name in units else _scale(unit, defined.get(unit))
+        kind = variable.type
+        if kind == "Enumeration":
+            kind = "Int64" if about.fmiVersion.startswith("3") else "Integer"
+        causality = variable.causality if variable.causality in _CAUSALITIES else "local"
+        if variable.variability == "parameter" and variable.start is not None and causality != "output":
+            causality = "parameter"  # as FMI 1.0 marks one
+        elif causality == "local" and variable.initial == "exact" and variable.variability != "constant":
+            causality = "start"
+        shape, doc = variable.shape or (), variable.description or ""
+        for i, index in enumerate(itertools.product(*(range(1, n + 1) for n in shape))):
+            for name in (variable.name, *(alias.name for alias in variable.aliases)):
+                name += f"[{','.join(map(str, index))}]" if shape else ""
+                ports[name] = Port(
+                    name, causality, unit, scale, _fact(variable, "relativeQuantity") in (True, "true", "1"),
+                    "real" if kind in _REALS else "text" if kind == "String" else "whole", doc,
+                    "mean over the last step" in doc, *_bounds(variable, kind),
+                )  # fmt: skip
+                sign = -1 if variable.alias == "negatedAlias" else 1
+                slots[name] = Slot(kind, variable.valueReference, i, math.prod(shape), sign)
+    names = [variable.name for variable in about.modelVariables]
+    for name in units.keys() - names:
+        raise InputError(f"units names {name}, which it does not have. {suggest(name, names)}", "units")
+    return ports, slots
+
+
+def _fact(variable: Any, name: str) -> Any:
+    return getattr(variable, name) or getattr(variable.declaredType, name, None)
+
+
+def _bounds(variable: Any, kind: str) -> tuple[float, float]:
+    if kind == "Boolean":
+        return 0, 1
+    bits = int(kind.partition("Int")[2].removeprefix("eger") or 32) if "Int" in kind else 0
+    least, most = (0, 2**bits - 1) if kind[0] == "U" else (-(2**bits) // 2, 2**bits // 2 - 1)
+    if not bits:
+        return float(_fact(variable, "min") or -math.inf), float(_fact(variable, "max") or math.inf)
+    return float(_fact(variable, "min") or least), float(_fact(variable, "max") or most)
+
+
+def _scale(unit: str | None, base: Any) -> Unit | None:
+    """The FMU's own definition of a unit decides, unless it is a blank that some tools write for any name."""
+    named = understood(unit)
+    if base is None:
+        return named
+    dimension = tuple(float(getattr(base, name)) for name in BASE_UNITS)
+    if named and (base.factor, base.offset) == (1, 0) and dimension in (named.dimension, DIMENSIONLESS):
+        return named
+    return Unit(
+        base.factor, base.offset, dimension, is_angle=bool(base.rad) or bool(named and named.is_angle)
+    )

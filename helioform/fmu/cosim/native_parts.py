@@ -1,0 +1,156 @@
+"""The parts that run in this process: a model on its kernel, and the weather."""
+
+import math
+from bisect import bisect_right
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from helioform.errors import HelioformError
+from helioform.fmu.cosim.ports import Part, PartFailed, Port, understood
+from helioform.fmu.cosim.system import WEATHER, FileNumber, Member
+from helioform.models.catalog import Case
+from helioform.models.language.flat import FlatVariable
+from helioform.models.language.values import checked
+from helioform.solvers import results
+from helioform.solvers.analysis.starts import plain_start
+from helioform.solvers.compiler import compile_model
+from helioform.solvers.session import Session
+from helioform.solvers.simulate import gather_settings
+from helioform.units import Typed
+
+if TYPE_CHECKING:
+    from helioform.weather import Drive
+
+_PROBE = 1e-3  # s: a step so short that it gives the outputs at the start
+_KEYS_OF_VALUES = {"cp", "angles_deg"}
+_WEATHER_UNITS = {
+    **dict.fromkeys(("dni", "dhi", "ghi", "dni_extra", "G_beam", "G_diffuse"), "W/m2"),
+    **dict.fromkeys(("sun_zenith", "sun_azimuth", "incidence", "latitude", "longitude"), "rad"),
+    **dict.fromkeys(("T_amb", "T_sky", "T_mains"), "K"),
+    **{"wind_speed": "m/s", "pressure": "Pa", "utc_offset": "s", "altitude": "m"},
+}
+
+
+class ModelPart(Part):
+    """What is neither set nor connected follows the weather, as in `simulate`."""
+
+    def __init__(self, member: Member, weather: "Drive | None") -> None:
+        assert member.case
+        self.name, self._weather, case = member.name, weather, member.case
+        values = _spread(member.values)
+        self.given = frozenset(values)
+        self._case = Case(case.name, case.kind, gather_settings(case, values, None), case.weather)
+        dae = compile_model(case.kind, self._case.settings)
+        flat = dae.flat
+        for name, value in values.items():
+            if isinstance(value, FileNumber) and name in flat.variables:
+                checked(flat.variables[name], Typed(f"{value:.17g}"))
+        self._inputs = {v.name: v for v in (*dae.inputs, *flat.absent.values()) if v.kind == "input"}
+        for variable in list(self._inputs.values()):  # a weather series' name reaches all that follow it
+            self._inputs.setdefault(variable.weather or variable.name, variable)
+        outputs = results.choose_outputs(dae, None)
+        self.ports = {
+            name: _port(name, v, "output" if name in outputs else "parameter" if v.kind == "parameter" else "local")
+            for name, v in flat.variables.items()
+        } | {name: _port(name, v, "input") for name, v in self._inputs.items()}  # fmt: skip
+        self._session: Session | None = None
+
+    def open(self, inputs: Sequence[str], outputs: Sequence[str], start: float, stop: float) -> None:
+        self._names, self._outputs = inputs, outputs
+        variables = {name: self._inputs[name] for name in inputs}
+        stand_ins = {
+            name: float(np.clip(plain_start(v, is_state=True), self.ports[name].least, self.ports[name].most))
+            for name, v in variables.items()
+            if v.value is None
+        }
+        self._session = Session(self._case, self._weather, parameters=stand_ins, start=start, outputs=outputs)
+        self._saved = self._session.save()
+
+    def probe(self, values: Sequence[float]) -> list[float]:
+        assert self._session
+        start = self._session.start
+        outputs = self.step(start, start + _PROBE, values, is_repeat=False, may_repeat=True)
+        self._session.restore(self._saved)
+        return outputs
+
+    def step(
+        self, time: float, end: float, values: Sequence[float], *, is_repeat: bool, may_repeat: bool
+    ) -> list[float]:
+        session = self._session
+        assert session
+        if is_repeat:
+            session.restore(self._saved)
+        elif may_repeat:
+            self._saved = session.save()
+        try:
+            row = session.advance_to(
+                end, {name: x for name, x in zip(self._names, values, strict=True) if x == x}
+            )
+        except HelioformError as error:
+            raise PartFailed(str(error)) from None
+        return [row[name] for name in self._outputs]
+
+    def findings(self) -> list[str]:
+        told = self._weather.warnings if self._weather else ()
+        return [note for note in self._session.findings() if note not in told] if self._session else []
+
+
+def _spread(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """A table holds the values of an inner part, unless it is itself a value, as a fluid's constants are."""
+    spread: dict[str, Any] = {}
+    for key, value in values.items():
+        if isinstance(value, Mapping) and not value.keys() & _KEYS_OF_VALUES:
+            spread |= _spread(value, f"{prefix}{key}.")
+        else:
+            spread[prefix[:-1] if prefix and key == "model" else f"{prefix}{key}"] = value
+    return spread
+
+
+def _port(name: str, variable: FlatVariable, causality: str) -> Port:
+    least = variable.min if variable.min is not None else 0.0 if variable.is_temperature else -math.inf
+    return Port(
+        name, causality, variable.unit, understood(variable.unit), variable.is_difference, doc=variable.doc,
+        is_mean=bool(variable.mean or variable.ratio), least=least,
+        most=math.inf if variable.max is None else variable.max,
+    )  # fmt: skip
+
+
+class WeatherPart(Part):
+    """Gives the mean over each step, so that no energy is lost at any step size. Angles are those at its middle."""
+
+    name = WEATHER
+
+    def __init__(self, weather: "Drive") -> None:
+        self._edges, rows = weather.edges.tolist(), len(weather.stamps)
+        self._series = {name: np.full(rows, x) for name, x in weather.site.items()} | weather.series
+        self.ports = {
+            name: Port(name, "output", unit, understood(unit), is_mean=unit != "rad")
+            for name, unit in _WEATHER_UNITS.items()
+            if name in self._series
+        }
+
+    def open(self, inputs: Sequence[str], outputs: Sequence[str], start: float, stop: float) -> None:
+        self._table = np.reshape(
+            [self._series[name] for name in outputs], (-1, len(self._edges) - 1)
+        ).T.copy()
+        self._is_mean = np.array([self.ports[name].is_mean for name in outputs], bool)
+        self._start = start
+
+    def probe(self, values: Sequence[float]) -> list[float]:
+        return list(self._table[self._row(self._start + _PROBE)].tolist())
+
+    def step(
+        self, time: float, end: float, values: Sequence[float], *, is_repeat: bool, may_repeat: bool
+    ) -> list[float]:
+        margin = 1e-6 * (end - time)
+        first, last = self._row(time + margin), self._row(end - margin)
+        if first == last:
+            return list(self._table[first].tolist())
+        weights = np.diff([time, *self._edges[first + 1 : last + 1], end]) / (end - time)
+        middle = self._table[self._row((time + end) / 2)]
+        return list(np.where(self._is_mean, weights @ self._table[first : last + 1], middle).tolist())
+
+    def _row(self, time: float) -> int:
+        return min(max(bisect_right(self._edges, time), 1), len(self._edges) - 1) - 1

@@ -1,0 +1,170 @@
+"""The process that holds one FMU, so that a crash, a stray print or a global variable in it harms nothing else.
+
+It answers pickled calls on its standard input. All that the FMU logs or prints goes to its standard error.
+"""
+
+import os
+import pickle
+import signal
+import sys
+from collections import deque
+from collections.abc import Sequence
+from ctypes import byref
+from typing import Any, NamedTuple
+
+from fmpy import read_model_description
+from fmpy.simulation import instantiate_fmu
+
+_STATUSES = ("OK", "Warning", "Discard", "Error", "Fatal", "Pending")
+_TROUBLE = ("warning", "discard", "error", "fatal")
+_MOST_WARNINGS, _MOST_CHATTER = 1000, 5
+
+
+class Slot(NamedTuple):
+    """A scalar variable, or one element of an array."""
+
+    type: str  # as FMPy's getters and setters spell it
+    reference: int
+    element: int = 0
+    size: int = 1
+    sign: int = 1  # of a negated alias
+
+
+class Instance:
+    def __init__(self) -> None:
+        self._chatter: deque[str] = deque(maxlen=_MOST_CHATTER)
+        self._warnings: list[str] = []
+        self._state: Any = None
+        self._is_running = False
+
+    def open(
+        self,
+        folder: str,
+        settings: Sequence[tuple[Slot, Any]],
+        inputs: Sequence[Slot],
+        outputs: Sequence[Slot],
+        period: tuple[float, float],
+    ) -> None:
+        about = read_model_description(folder, validate=False)
+        self._version, self._inputs, self._outputs, self._period = (
+            about.fmiVersion[0],
+            inputs,
+            outputs,
+            period,
+        )
+        self._fmu = fmu = instantiate_fmu(folder, about, "CoSimulation", debug_logging=True, logger=self._log)
+        if not fmu.component:
+            raise RuntimeError("it could not be instantiated.")
+        if wanted := [
+            c.name for c in about.logCategories if any(word in c.name.lower() for word in _TROUBLE)
+        ]:
+            fmu.setDebugLogging(False, [])
+            fmu.setDebugLogging(True, wanted)
+        for slot, value in settings:
+            self._set(slot, value)
+        if self._version == "2":
+            fmu.setupExperiment(startTime=period[0], stopTime=period[1])
+            fmu.enterInitializationMode()
+        elif self._version == "3":
+            fmu.enterInitializationMode(startTime=period[0], stopTime=period[1])
+
+    def probe(self, values: Sequence[float]) -> list[float]:
+        self._give(values)
+        if self._version == "1" and not self._is_running:  # which has no mode for initialisation
+            self._fmu.initialize(*self._period)
+            self._is_running = True
+        return self._take()
+
+    def step(
+        self, time: float, end: float, values: Sequence[float], is_repeat: bool, may_repeat: bool
+    ) -> list[float]:
+        fmu = self._fmu
+        if not self._is_running:
+            fmu.exitInitializationMode()
+            self._is_running = True
+        if is_repeat:
+            getattr(fmu, "fmi2SetFMUstate" if self._version == "2" else "fmi3SetFMUState")(
+                fmu.component, self._state
+            )
+            del self._warnings[self._kept :]
+        elif may_repeat:
+            self._save()
+        self._kept = len(self._warnings)
+        self._give(values)
+        answer = fmu.doStep(time, end - time)
+        if self._version == "3" and answer[1]:
+            raise RuntimeError("it asked for the simulation to end.")
+        return self._take()
+
+    def findings(self) -> list[str]:
+        return self._warnings
+
+    def close(self) -> None:
+        if self._is_running:
+            self._fmu.terminate()
+        self._fmu.freeInstance()
+
+    def complaint(self, error: Exception) -> str:
+        """Log what the FMU last said in passing, which may explain the error."""
+        for line in self._chatter:
+            print(line, file=sys.stderr, flush=True)
+        return str(error) or type(error).__name__
+
+    def _save(self) -> None:
+        fmu, prefix, noun = (
+            self._fmu,
+            f"fmi{self._version}",
+            "FMUstate" if self._version == "2" else "FMUState",
+        )
+        if self._state is not None:
+            getattr(fmu, f"{prefix}Free{noun}")(fmu.component, byref(self._state))
+        self._state = getattr(fmu, f"get{noun}")()
+
+    def _give(self, values: Sequence[float]) -> None:
+        for slot, value in zip(self._inputs, values, strict=True):
+            if value == value:
+                self._set(slot, value)
+
+    def _set(self, slot: Slot, value: Any) -> None:
+        values = [value if slot.sign == 1 else not value if slot.type == "Boolean" else -value]
+        if slot.size > 1:
+            whole = getattr(self._fmu, f"get{slot.type}")([slot.reference], slot.size)
+            values = [*whole[: slot.element], *values, *whole[slot.element + 1 :]]
+        getattr(self._fmu, f"set{slot.type}")([slot.reference], values)
+
+    def _take(self) -> list[float]:
+        values = []
+        for kind, reference, element, size, sign in self._outputs:
+            get = getattr(self._fmu, f"get{kind}")
+            value = (get([reference], size) if size > 1 else get([reference]))[element]
+            values.append(float(bool(value) == (sign == 1)) if kind == "Boolean" else float(sign * value))
+        return values
+
+    def _log(self, *words: Any) -> None:
+        """All versions of FMI end with the status, the category and the message."""
+        status, text = words[-3], (words[-1] or b"").decode(errors="replace").strip()
+        if status == 0:
+            self._chatter.append(text)
+            return
+        print(f"{_STATUSES[min(abs(status), 5)]}: {text}", file=sys.stderr, flush=True)
+        if len(self._warnings) < _MOST_WARNINGS:
+            self._warnings.append(text)
+
+
+def main() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the master hears Ctrl-C, and ends this process
+    calls, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    instance, name = Instance(), ""
+    while name != "close":
+        try:
+            name, arguments = pickle.load(calls)
+        except EOFError:
+            return
+        try:
+            answer = None, getattr(instance, name)(*arguments)
+        except Exception as error:  # FMPy raises plain ones
+            answer = instance.complaint(error), None
+        pickle.dump(answer, answers)
+        answers.flush()
