@@ -22,7 +22,7 @@ _LATITUDE = re.compile(r"\s*latitude\s*(?:([-+])\s*(.+))?", re.IGNORECASE)
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """All arrays are contiguous float64. An input's column has one value for each interval, or one for all."""
+    """All arrays are contiguous float64. An input's column has a value for each interval, or one for all."""
 
     dae: DAE
     parameters: np.ndarray
@@ -59,8 +59,8 @@ def bind(dae: DAE, settings: Mapping[str, Any], timeline: Timeline) -> Problem:
                 notes.append(f"The weather has no {variable.weather}, so {variable.name} keeps its default.")
         if variable.name in dae.stepped_inputs and np.ptp(column) > 0:
             notes.append(
-                f"The model needs the rate of {variable.name}, but an input moves in steps. What flows during a "
-                "step is not counted: put a conductor or a lag between the input and the capacity."
+                f"The model needs the rate of {variable.name}, but an input moves in steps. What flows "
+                "during a step is not counted: put a conductor or a lag between the input and the capacity."
             )
         if given is not None and variable.is_temperature and variable.min is None and column.max() < _COLD:
             notes.append(
@@ -97,7 +97,7 @@ def parameter_vector(
 
 
 def follows_latitude(variable: FlatVariable, given: Any) -> float | None:
-    """For an angle given as `latitude` or like `latitude+15deg`, what it adds to the latitude, north or south."""
+    """What an angle given as `latitude` or `latitude+15deg` adds to the latitude, north or south."""
     is_angle = variable.kind == "parameter" and variable.unit == "rad" and not variable.weather
     match = _LATITUDE.fullmatch(given) if is_angle and isinstance(given, str) else None
     if not match or not match[1]:

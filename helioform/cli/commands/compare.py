@@ -82,13 +82,21 @@ def compare(
     """Run every site with every variant, and rank the sites."""
     from helioform.studies.compare import plan_study, rank, whole
 
-    models = [model] if os.path.exists(model.rpartition(":")[0] or model) else model.split(",")
+    is_one_file = os.path.exists(re.sub(r":\w+$", "", model))  # whose name may hold a comma
+    models = [model] if is_one_file else model.split(",")
     grid = {name: _values(name, text) for name, text in options.settings(vary, "--vary").items()}
     study = plan_study(
-        [name.strip() for name in models] if models[1:] else model, sources, parameters=options.settings(settings),
-        inputs=inputs, vary=grid, resolution=resolution, outputs=outputs, rtol=rtol, weather_options=weather_options,
+        [name.strip() for name in models] if models[1:] else model,
+        sources,
+        parameters=options.settings(settings),
+        inputs=inputs,
+        vary=grid,
+        resolution=resolution,
+        outputs=outputs,
+        rtol=rtol,
+        weather_options=weather_options,
         written=whole.check_paths(out, report),
-    )  # fmt: skip
+    )
     try:
         result = whole.carry_out(
             study, out=out, report=report, rank_by=rank_by, recipe=_command_line(context), client=scheduler,

@@ -3,6 +3,7 @@
 import math
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
@@ -13,6 +14,7 @@ from helioform.errors import HelioformError, InputError
 from helioform.models.catalog import Case
 from helioform.solvers import diagnosis, results
 from helioform.solvers.batch.sums import Calendar, calendar_of, climate_of, outputs_for, sums_of
+from helioform.solvers.batch.turns import turn
 from helioform.solvers.compiler import compile_model
 from helioform.solvers.dae import DAE
 from helioform.solvers.equilibrium import first_value
@@ -25,6 +27,8 @@ from helioform.solvers.timeline import Timeline, plan
 from helioform.weather import Drive, drive
 
 _HOUR = 3600.0
+
+Numbers = Sequence[int] | np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,9 +64,13 @@ class Visit:
 
     site: int
     source: Any
-    variants: Sequence[int]
+    variants: Numbers
     options: Mapping[str, Any] = field(default_factory=dict)  # for reading the weather
     settings: Mapping[str, Any] = field(default_factory=dict)  # that are this site's own
+
+    @property
+    def is_download(self) -> bool:
+        return isinstance(self.source, str) and self.source.lstrip().lower().startswith("pvgis:")
 
 
 @dataclass(eq=False)
@@ -70,7 +78,7 @@ class Answer:
     """What came of a visit. The lists and the arrays of `values` have a row for each variant."""
 
     site: int
-    variants: Sequence[int]
+    variants: Numbers
     errors: list[str]
     warnings: list[str]
     values: dict[str, np.ndarray] = field(default_factory=dict)
@@ -79,7 +87,7 @@ class Answer:
     unread: str = ""  # why there is no weather
 
     @classmethod
-    def failure(cls, site: int, variants: Sequence[int], reason: str) -> "Answer":
+    def failure(cls, site: int, variants: Numbers, reason: str) -> "Answer":
         return cls(site, variants, [reason] * len(variants), [""] * len(variants), unread=reason)
 
 
@@ -101,6 +109,22 @@ def run_parcel(
     job: Job, visits: Sequence[Visit], heartbeat: Callable[[float], None] | None = None
 ) -> list[Answer]:
     """An answer for each visit. Whatever goes wrong with one file or case is recorded, and the rest go on."""
+    with nullcontext() if any(visit.is_download for visit in visits) else turn():
+        answers, groups = _prepare(job, visits, heartbeat)
+    for dae, cases in groups.items():
+        outputs = outputs_for(dae, job.quantities)
+        for case, outcome in zip(cases, _solve(job, cases, outputs, heartbeat), strict=True):
+            try:
+                _record(job, case, outputs, outcome)
+            except Exception as error:
+                case.answer.errors[case.row] = reason_for(error)
+    return answers
+
+
+def _prepare(
+    job: Job, visits: Sequence[Visit], heartbeat: Callable[[float], None] | None
+) -> tuple[list[Answer], dict[DAE, list[_Case]]]:
+    """An answer to fill in for each visit, and the cases that are ready to run, by their kernel."""
     answers, groups = [], dict[DAE, list[_Case]]()
     for visit in visits:
         if heartbeat:
@@ -118,14 +142,7 @@ def run_parcel(
         answers.append(answer)
         for case in _bound(job, visit, weather, answer):
             groups.setdefault(case.problem.dae, []).append(case)
-    for dae, cases in groups.items():
-        outputs = outputs_for(dae, job.quantities)
-        for case, outcome in zip(cases, _solve(job, cases, outputs, heartbeat), strict=True):
-            try:
-                _record(job, case, outputs, outcome)
-            except Exception as error:
-                case.answer.errors[case.row] = reason_for(error)
-    return answers
+    return answers, groups
 
 
 def reason_for(error: BaseException) -> str:
@@ -180,7 +197,9 @@ def _solve(
         for case in cases:
             case.notes.append(f"No kernel could be built, so the much slower IDAS is used. {error}")
         with symbolic_work:
-            return [integrate(problem, names, job.rtol, heartbeat or float) for problem in problems]
+            return [
+                integrate(problem, names, job.rtol, heartbeat or (lambda _: None)) for problem in problems
+            ]
     return kernel.run(problems, job.rtol, heartbeat)
 
 

@@ -130,9 +130,8 @@ class Cluster:
         return self._slots
 
     def _still_empty(self) -> None:
-        warn(
-            f"The dask scheduler has no workers. Waiting for one: `dask worker {self._client.scheduler.address}`."
-        )
+        address = self._client.scheduler.address
+        warn(f"The dask scheduler has no workers. Waiting for one: `dask worker {address}`.")
 
     def submit(self, visits: Sequence[Visit], on_done: Callable[[Any], None]) -> Any:
         parcel = np.frombuffer(pickle.dumps(visits, protocol=5), np.uint8)  # dask sends an array uncopied
@@ -159,8 +158,8 @@ class Cluster:
             raise
         except Exception as error:  # cases' own errors are in the answers, so this is the cluster's
             raise SimulationError(
-                f"The dask cluster could not run a task ({reason_for(error).rstrip('.')}). Check that it is up, and "
-                "that its scheduler and workers have the same Python and packages as this machine."
+                f"The dask cluster could not run a task ({reason_for(error).rstrip('.')}). Check that it is "
+                "up, and that its scheduler and workers have the same Python and packages as this machine."
             ) from None
         finally:
             future.release()

@@ -79,9 +79,15 @@ def _calendar(first_stamp: np.datetime64, step: float, rows: int, resolution: st
     periods, starts = np.unique(period[order], return_index=True)
     is_plain = np.array_equal(order, np.arange(rows))
     return Calendar(
-        step, slice(None) if is_plain else order, seconds[by_period], starts, periods, PERIODS[resolution], annual,
+        step,
+        slice(None) if is_plain else order,
+        seconds[by_period],
+        starts,
+        periods,
+        PERIODS[resolution],
+        annual,
         tuple(notes),
-    )  # fmt: skip
+    )
 
 
 def _trial_summary(outputs: Iterable[str]) -> dict[str, float]:

@@ -31,7 +31,8 @@ def pack(job: Any) -> bytes:
             return cloudpickle.dumps(job)
         except Exception as error:  # whatever the user's objects raise
             raise InputError(
-                f"The model cannot be sent to a worker: {error}. Keep open files, locks and the like out of it.",
+                f"The model cannot be sent to a worker: {error}. "
+                "Keep open files, locks and the like out of it.",
                 "model",
             ) from None
         finally:
@@ -60,7 +61,8 @@ def run_packed(version: str, job: bytes, visits: Any) -> Any:
     """The answers to a pickled parcel."""
     if version != helioform.__version__:
         raise SimulationError(
-            f"A worker has Helioform {helioform.__version__}, and this machine {version}. Install the same on all."
+            f"A worker has Helioform {helioform.__version__}, and this machine {version}. "
+            "Install the same on all."
         )
     from helioform.solvers.batch.parcel import run_parcel
 

@@ -1,4 +1,4 @@
-"""Running a study: its unfinished cases go out in parcels, a few at a time, and their answers into the store."""
+"""Running a study: unfinished cases go out in parcels, a few at a time, and answers into the store."""
 
 import math
 import os
@@ -16,6 +16,7 @@ import numpy as np
 import xarray as xr
 
 from helioform.errors import InputError, SimulationError
+from helioform.solvers.batch import turns
 from helioform.solvers.batch.parcel import Answer, Visit
 from helioform.solvers.batch.pools import Cluster, Pool, Processes, Threads, WorkersDied, cores
 from helioform.studies.compare.sites import digest_of
@@ -28,7 +29,8 @@ _MOST_SITES = 16  # in a parcel, which holds their weather
 _MOST_BYTES = 2**26  # of files in a parcel
 _TICK = 0.1  # s
 _WORTH_PROCESSES = 15.0  # s still to run on threads, beside which starting processes is cheap
-_TRIAL = 1.5  # s for which threads are watched
+_TRIAL = 2.0  # s for which threads are watched, at least
+_MOST_IDLE = 0.2  # of the cores' time
 
 
 class Cancelled(SimulationError):
@@ -49,8 +51,8 @@ def run_study(
 
     Args:
         store: A Zarr store to write, or to resume. Without one the results are in memory.
-        client: A dask Client, cluster or scheduler's address. Without one, `workers` of this machine's cores work.
-        processes: Whether those are processes. By default threads begin, and hand over if a long job holds them back.
+        client: A dask Client, cluster or scheduler's address. Without one, `workers` local cores work.
+        processes: Whether those are processes. By default threads begin, and hand over a long job.
         on_progress: Told the cases finished, earlier runs' included, and their total.
         cancelled: Asked ten times a second. Once it is true, `Cancelled` is raised.
     """
@@ -216,38 +218,37 @@ class _Run:
 
 
 class _Handover:
-    """Reading and summing hold the GIL. Where that leaves cores idle in a long job, processes take over."""
+    """Reading holds the GIL. Where threads wait for it while cores stand idle in a long job, processes take over."""
 
     def __init__(self, run: _Run, stack: ExitStack, workers: int) -> None:
         self._run, self._stack, self._workers = run, stack, workers
-        self._first = self._since = run.finished
-        self._clocks: tuple[float, float] | None = None
+        self._cores, self._first, self._since = min(workers, cores()), run.finished, run.finished
+        self._began = self._seen = math.nan
+        self._idle = 0.0  # s, summed over the cores
         self._starting: Processes | None = None
         self._is_over = False
 
     def consider(self) -> None:
-        run, now = self._run, (time.monotonic(), time.process_time())
+        run, now = self._run, time.monotonic()
         if self._is_over or run.finished == self._first:  # the first parcel may have waited for the compiler
             return
         if self._starting:
             self._take_over(self._starting)
-        elif self._clocks is None:
-            self._clocks, self._since = now, run.finished
-        elif (elapsed := now[0] - self._clocks[0]) > _TRIAL and run.finished > self._since:
-            busy = (now[1] - self._clocks[1]) / elapsed / min(self._workers, cores())
+            return
+        if math.isnan(self._began):
+            self._began, self._seen, self._since = now, now, run.finished
+        self._idle += (now - self._seen) * max(0, self._cores - (self._workers - turns.waiting()))
+        self._seen, elapsed = now, now - self._began
+        if elapsed > _TRIAL and run.finished > self._since:
             left = (run.study.cases - run.finished) * elapsed / (run.finished - self._since)
-            self._clocks = None
-            if left > _WORTH_PROCESSES and busy < 0.8:
-                try:
-                    self._starting = self._stack.enter_context(
-                        closing(Processes(run.study.job, self._workers))
-                    )
-                except (
-                    InputError,
-                    OSError,
-                    RuntimeError,
-                ):  # the model cannot be sent, or no port can be opened
-                    self._is_over = True
+            if left > _WORTH_PROCESSES and self._idle > _MOST_IDLE * self._cores * elapsed:
+                self._start()
+
+    def _start(self) -> None:
+        try:
+            self._starting = self._stack.enter_context(closing(Processes(self._run.study.job, self._workers)))
+        except (InputError, OSError, RuntimeError):  # the model cannot be sent, or no port can be opened
+            self._is_over = True
 
     def _take_over(self, processes: Processes) -> None:
         try:

@@ -14,12 +14,14 @@ import xarray as xr
 
 from helioform.errors import InputError, suggest
 from helioform.solvers.batch.sums import ANNUAL, MONTH_STARTS
+from helioform.solvers.results import ratio
 from helioform.studies.compare.store import FAILED
 from helioform.units import for_people
 
 PER_AREA = "yield_kWh_m2"
 _USUAL = ("solar_fraction", PER_AREA, "yield_kWh", "useful_kWh")
 _LABELS = {"solar_fraction": "Solar fraction", PER_AREA: "Yield", "efficiency": "Efficiency"}
+_RATIOS = {"efficiency": ("yield_kWh", "solar_kWh"), "solar_fraction": ("auxiliary_kWh", "demand_kWh")}
 _LESS_IS_BETTER = re.compile(r".*(loss|auxiliary|unmet|pump)_kWh|.*_hours")
 _BLOCK = 2**16  # values read from a store at a time
 
@@ -135,23 +137,30 @@ class Ranking:
 
     def monthly(self, sites: np.ndarray) -> np.ndarray | None:
         """The measure by month for these sites' best variants, unless the resolution is a year."""
-        result, resolution = self.result, self.result.attrs["resolution"]
-        name = "yield_kWh" if self.measure == PER_AREA else self.measure
-        weight = {"solar_fraction": "demand_kWh", "efficiency": "solar_kWh"}.get(name)
-        if resolution == "year" or (resolution != "month" and weight and weight not in result):
+        resolution = self.result.attrs["resolution"]
+        if resolution == "year":
             return None
-        values = self._periods(name, sites)
-        if resolution != "month":
-            starts = MONTH_STARTS * (24 if resolution == "hour" else 1)
-            weights = np.isfinite(values) * (np.nan_to_num(self._periods(weight, sites)) if weight else 1.0)
-            sums, total = (
-                np.add.reduceat(part, starts, axis=1) for part in (np.nan_to_num(values) * weights, weights)
-            )
-            is_sum = result[name].attrs["cell_methods"] == "time: sum"
-            values = np.divide(sums, 1 if is_sum else total, out=np.full(sums.shape, np.nan), where=total > 0)
         if self.measure == PER_AREA:
-            return values / self.at_best(by_case(result, "area_m2"))[sites, None]
-        return values
+            areas = self.at_best(by_case(self.result, "area_m2"))
+            return self._months("yield_kWh", sites) / areas[sites, None]
+        if resolution == "month" or self.measure not in _RATIOS:
+            return self._months(self.measure, sites)
+        # A month's ratio is no mean of its hours' ratios: heat also flows in hours without sun or demand.
+        if not all(name in self.result for name in _RATIOS[self.measure]):
+            return None
+        above, below = (self._months(name, sites) for name in _RATIOS[self.measure])
+        share = ratio(below - above if self.measure == "solar_fraction" else above, below)
+        return np.where(np.isnan(below), np.nan, share)
+
+    def _months(self, name: str, sites: np.ndarray) -> np.ndarray:
+        values, resolution = self._periods(name, sites), self.result.attrs["resolution"]
+        if resolution == "month":
+            return values
+        starts = MONTH_STARTS * (24 if resolution == "hour" else 1)
+        sums = np.add.reduceat(np.nan_to_num(values), starts, axis=1)
+        counts = np.add.reduceat(np.isfinite(values), starts, axis=1, dtype=int)
+        is_sum = self.result[name].attrs["cell_methods"] == "time: sum"
+        return np.divide(sums, 1 if is_sum else counts, out=np.full(sums.shape, np.nan), where=counts > 0)
 
     def _periods(self, name: str, sites: np.ndarray) -> np.ndarray:
         variable = self.result[name].variable
@@ -210,7 +219,7 @@ def texts(result: xr.Dataset, name: str) -> Iterator[tuple[int, int, str]]:
 
 
 def findings(result: xr.Dataset, name: str, most: int) -> tuple[list[Finding], int]:
-    """The first kinds of `warnings` or of `error`, and how many others there are. Numbers make no new kind."""
+    """The first kinds of `warnings` or of `error`, and the count of the rest. Numbers make no new kind."""
     names, label = result["site"].values, _labeller(result)
     kinds: dict[str, tuple[str, str, list[int], list[str]]] = {}
     others = 0

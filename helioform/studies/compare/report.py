@@ -52,7 +52,7 @@ def report_of(result: xr.Dataset, *, rank_by: str | None = None, recipe: str = "
     about = ranking.about
     variants, status = shown.shape[1], by_case(result, "status")
     columns = [ranking.variant(number) for number in range(variants)] if 1 < variants <= _MOST_COLUMNS else []
-    sites = [
+    sites: list[dict[str, Any]] = [
         {name: values[index] for name, values in about.items()}
         | {
             "rank": place + 1 if np.isfinite(best[index]) else None,
@@ -196,8 +196,8 @@ def _name_points(panel: Any, about: dict[str, np.ndarray], sites: np.ndarray) ->
         for right, up in ((1, 1), (1, -1), (-1, 1), (-1, -1)):
             name = panel.annotate(
                 text, (about["longitude"][site], about["latitude"][site]), (6 * right, 2 * up), fontsize=8,
-                textcoords="offset points", ha="left" if right > 0 else "right", va="bottom" if up > 0 else "top",
-                in_layout=False, zorder=4,
+                textcoords="offset points", ha="left" if right > 0 else "right",
+                va="bottom" if up > 0 else "top", in_layout=False, zorder=4,
             )  # fmt: skip
             box = name.get_window_extent()
             if frame.containsx(box.x0) and frame.containsx(box.x1) and not box.count_overlaps(taken):

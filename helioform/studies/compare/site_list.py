@@ -82,7 +82,7 @@ def _rows(text: str, delimiter: str) -> Iterator[Row]:
 
 
 def _heading_at(rows: list[Row]) -> int | None:
-    """Which of a table's first rows heads a list of sites. Weather files name their site in such a row too."""
+    """Which of a table's first rows heads a list of sites. Weather files name their site in such a row."""
     keys = [[_key(cell) for cell in cells] for _, cells in rows]
     for index, row in enumerate(keys):
         roles = {_ROLES.get(key) for key in row}
@@ -198,14 +198,14 @@ def _entries(name: str, rows: list[Row], folder: str) -> list[Entry]:
         raise InputError(f"{name} lists no sites. Add a row for each below the headings.", "sites")
     if assumed:
         warn(
-            f"{name}: {assumed} of {len(entries)} sites name no weather, and get a cloudless sky, which overrates "
-            "them. For real weather, add a column `source` with a file or the word pvgis."
+            f"{name}: {assumed} of {len(entries)} sites name no weather, and get a cloudless sky, which "
+            "overrates them. For real weather, add a column `source` with a file or the word pvgis."
         )
     return entries
 
 
 def _entry(given: dict[str, str], units: dict[str, str], settings: dict[str, Any], folder: str) -> Entry:
-    options = {
+    options: dict[str, Any] = {
         role: _number(role, given[role], units.get(role, "")) for role in given.keys() - {"name", "source"}
     }
     place = checked(options)

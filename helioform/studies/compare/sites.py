@@ -1,4 +1,4 @@
-"""What a user may give as sites: sources, folders, patterns and lists of sites, each with a name of its own."""
+"""What a user may give as sites: sources, folders, patterns and lists of sites, each named apart."""
 
 import glob
 import hashlib
@@ -50,13 +50,13 @@ def digest_of(source: Any) -> str:
     if isinstance(source, Drive):
         digest = hashlib.sha256(repr((source.site, source.stamps[0])).encode())
         for series in (source.edges, *source.series.values()):
-            digest.update(np.ascontiguousarray(series))
+            digest.update(np.ascontiguousarray(series).data)
         return digest.hexdigest()
     return hashlib.sha256(source.data if isinstance(source, FileBytes) else source.encode()).hexdigest()
 
 
 def find_sites(given: Any, options: Mapping[str, Any], outputs: Collection[Path] = ()) -> list[Site]:
-    """The sites in the order given, those of a folder or pattern by name. `outputs` are never taken as sites."""
+    """The sites in the order given, those of a folder or pattern by name. `outputs` are left out."""
     finder = _Finder(options, {os.path.realpath(path) for path in outputs})
     sites = list(finder.sites(given))
     if not sites:

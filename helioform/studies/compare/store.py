@@ -96,11 +96,20 @@ def _fields(study: Study) -> dict[str, _Field]:
     )
     fields = [
         ("site", known("site", np.array([site.name for site in sites], object), about(None, "Site"))),
-        ("source", known("site", np.array([site.origin for site in sites], object), about(None, "Weather source"))),
-        *((a.name, known(a.name, a.coordinate, {**a.attributes, "labels": json.dumps(a.labels)})) for a in study.axes),
+        (
+            "source",
+            known("site", np.array([site.origin for site in sites], object), about(None, "Weather source")),
+        ),
+        *(
+            (a.name, known(a.name, a.coordinate, {**a.attributes, "labels": json.dumps(a.labels)}))
+            for a in study.axes
+        ),
         (period, known(period, np.arange(1, PERIODS[period] + 1), about(None, label))),
-        *((name, _Field(("site",), shape[:1], blank, about(*rest))) for name, (blank, *rest) in _ABOUT_SITES.items()),
-    ]  # fmt: skip
+        *(
+            (name, _Field(("site",), shape[:1], blank, about(unit, text)))
+            for name, (blank, unit, text) in _ABOUT_SITES.items()
+        ),
+    ]
     for prefix, more in (("", {period: PERIODS[period]}), (ANNUAL, {})):
         for name in study.job.quantities:
             unit = "kWh" if name.endswith("_kWh") else "h" if name.endswith("_hours") else "1"
@@ -186,7 +195,7 @@ def _coordinates(fields: dict[str, _Field]) -> list[str]:
 
 
 class Zarr:
-    """Results in a store. A chunk is replaced whole, and a case counts as done only once its values are in."""
+    """Results in a store. A chunk is replaced whole, and a case is done only once its values are in."""
 
     checks_sources = True
 
@@ -238,10 +247,15 @@ class Zarr:
                 )
                 is_data = field.values is None and name not in _ABOUT_SITES
                 array = group.create_array(
-                    name, shape=field.shape, chunks=chunks, dtype=str if field.dtype == object else field.dtype,
-                    fill_value=field.blank, dimension_names=field.dimensions,
-                    attributes=field.attributes | ({"coordinates": " ".join(_coordinates(self._fields))} if is_data else {}),
-                )  # fmt: skip
+                    name,
+                    shape=field.shape,
+                    chunks=chunks,
+                    dtype=str if field.dtype == object else field.dtype,
+                    fill_value=field.blank,
+                    dimension_names=field.dimensions,
+                    attributes=field.attributes
+                    | ({"coordinates": " ".join(_coordinates(self._fields))} if is_data else {}),
+                )
                 if field.values is not None:
                     array[...] = field.values
             with warnings.catch_warnings():

@@ -55,11 +55,11 @@ def compare(
         workers: How many of this machine's cores to use.
         weather_options: The options of `load_weather`, for all sites.
     """
-    given = {
-        "parameters": parameters, "inputs": inputs, "vary": vary, "resolution": resolution, "outputs": outputs,
-        "rtol": rtol, "weather_options": weather_options,
+    given: dict[str, Any] = {
+        "parameters": parameters, "inputs": inputs, "vary": vary, "resolution": resolution,
+        "outputs": outputs, "rtol": rtol, "weather_options": weather_options,
     }  # fmt: skip
-    study = plan_study(model, sites, written=check_paths(out, report), **given)  # type: ignore[arg-type]
+    study = plan_study(model, sites, written=check_paths(out, report), **given)
     recipe = _call(model, sites, **given, out=out, report=report, rank_by=rank_by) if report else ""
     return carry_out(
         study, out=out, report=report, rank_by=rank_by, recipe=recipe, client=client, workers=workers
@@ -118,9 +118,7 @@ def carry_out(
         for finding in found:
             warn(f"{finding.cases}{verb}: {finding.message}")
         if others:
-            warn(
-                f"{others:,} more{verb or ' findings'}: see the report, or the result's variable `{variable}`."
-            )
+            warn(f"{others:,} more{verb or ' findings'}: see the report, or the variable `{variable}`.")
     return result
 
 
