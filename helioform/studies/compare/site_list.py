@@ -53,6 +53,7 @@ _OF_WEATHER = re.compile(r"year|month|hour|date(time|andtime)?|time(stamps?)?(ut
 _IRRADIANCE = re.compile(r"ghi|dni|dhi|poa\w*|gh|dn")
 _SETTING = re.compile(r"set[ :]+(\S+?)(?:\s+\[(.+)\])?", re.IGNORECASE)
 _UNIT = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$")
+_DECIMAL_COMMA = re.compile(r"[-+−]?(?![1-9]\d{0,2},\d{3}$)\d[\d\s.]*,\d+")  # which sets off no thousands
 _GENERATED = ("clearsky", "pvgis")
 _HEAD_BYTES, _HEAD_ROWS = 8192, 30
 
@@ -174,6 +175,7 @@ def _entries(name: str, rows: list[Row], folder: str) -> list[Entry]:
     if ignored:
         warn(f"{name}: no use is made of {', '.join(ignored)}. A column headed `set NAME` sets a parameter.")
     units = {role: unit[1] for role, index in columns.items() if (unit := _UNIT.search(headings[index]))}
+    has_commas = any(_DECIMAL_COMMA.fullmatch(cell) for _, cells in body for cell in cells)
     entries, assumed = [], 0
     for line, cells in body:
         if cells == headings or (cells[0].startswith("#") and not any(cells[1:])):
@@ -188,8 +190,10 @@ def _entries(name: str, rows: list[Row], folder: str) -> list[Entry]:
             )
         cells = cells + [""] * (len(headings) - len(cells))
         given = {role: cells[index] for role, index in columns.items() if cells[index]}
-        own = {key: Typed(f"{cells[i]} {unit}".strip()) for key, (i, unit) in settings.items() if cells[i]}
         try:
+            own = {
+                key: _setting(cells[i], unit, has_commas) for key, (i, unit) in settings.items() if cells[i]
+            }
             entries.append(_entry(given, units, own, folder))
         except InputError as error:
             raise InputError(f"{name}, line {line}: {error}", "sites") from None
@@ -223,6 +227,15 @@ def _entry(given: dict[str, str], units: dict[str, str], settings: dict[str, Any
         if zone is not None:
             options.setdefault("utc_offset", _standard_offset(place.timezone))
     return Entry(" ".join(given.get("name", "").split()), source, dict(sorted(options.items())), settings)
+
+
+def _setting(cell: str, unit: str, has_commas: bool) -> Typed:
+    """A cell as `--set` takes it. `has_commas` tells that the table's decimal mark is a comma."""
+    if has_commas and re.fullmatch(r"[-+−]?[1-9]\d{0,2}\.\d{3}", cell):
+        raise InputError(f"{cell} could mean two things beside decimal commas. Write it without the point.")
+    if has_commas and re.fullmatch(r"[-+−]?\d[\d\s]*(,\d+)?", cell):
+        cell = "".join(cell.split()).replace(",", ".")
+    return Typed(f"{cell} {unit}".strip())
 
 
 def _standard_offset(zone: Any) -> float:

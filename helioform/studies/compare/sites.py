@@ -150,9 +150,10 @@ def _is_frame_with_metadata(given: Any) -> bool:
 
 
 def _text(name: str) -> str:
-    """A name that any file can hold and any terminal can show."""
+    """A name that any file can hold and any terminal can show. Persian and Indic scripts need the joiners."""
     return "".join(
-        letter if letter.isprintable() else " " if letter.isspace() else "\ufffd" for letter in name
+        letter if letter.isprintable() or letter in "\u200c\u200d" else " " if letter.isspace() else "\ufffd"
+        for letter in name
     )
 
 
