@@ -2,14 +2,11 @@
 
 import calendar
 import os
-import warnings
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from helioform.errors import InputError
-from helioform.files import atomic, check_writable
+from helioform.studies.figures import HEAT, SKY, SUN, figure, save
 from helioform.weather import overview
 from helioform.weather.dataset import from_dataset
 from helioform.weather.records import DAY, HOUR, Weather
@@ -18,13 +15,7 @@ from helioform.weather.sun import RATE, sky_at
 if TYPE_CHECKING:
     import xarray as xr
 
-_COLOURS = {"ghi": "#d98e04", "dni": "#b5371c", "dhi": "#3d7ea6"}
-
-
-def check_plot(path: str | os.PathLike[str]) -> Path:
-    if Path(path).suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise InputError(f"Cannot write {path}: a plot is saved as .png, .svg or .pdf.", "plot")
-    return check_writable(path)
+_COLOURS = {"ghi": SUN, "dni": HEAT, "dhi": SKY}
 
 
 def _months(axes: Any, facts: dict[str, Any]) -> None:
@@ -49,10 +40,10 @@ def _temperature(axes: Any, weather: Weather) -> None:
         days, starts, counts = np.unique(times // DAY, return_index=True, return_counts=True)
         times = days * DAY + DAY // 2
         band = np.minimum.reduceat(air, starts), np.maximum.reduceat(air, starts)
-        axes.fill_between(times.astype("M8[s]"), *band, color=_COLOURS["dni"], alpha=0.2, linewidth=0)
+        axes.fill_between(times.astype("M8[s]"), *band, color=HEAT, alpha=0.2, linewidth=0)
         air, sky = (np.add.reduceat(values, starts) / counts for values in (air, sky))
-    axes.plot(times.astype("M8[s]"), air, color=_COLOURS["dni"], linewidth=1, label="Air")
-    axes.plot(times.astype("M8[s]"), sky, color=_COLOURS["dhi"], linewidth=1, label="Sky")
+    axes.plot(times.astype("M8[s]"), air, color=HEAT, linewidth=1, label="Air")
+    axes.plot(times.astype("M8[s]"), sky, color=SKY, linewidth=1, label="Sky")
     axes.set(title="Temperature", ylabel="°C")
     axes.legend(ncols=2, frameon=False, fontsize="small")
 
@@ -91,11 +82,12 @@ def _day_by_hour(axes: Any, weather: Weather, name: str) -> None:
 def plot_weather(dataset: "xr.Dataset", path: str | os.PathLike[str]) -> None:
     """Draw monthly sums, temperatures, and GHI and DNI by day and hour, to a .png, .svg or .pdf."""
     from matplotlib import dates
-    from matplotlib.figure import Figure
 
-    target, weather = check_plot(path), from_dataset(dataset)
-    figure = Figure(figsize=(12, 7), layout="constrained")
-    months, temperature, ghi, dni = (figure.add_subplot(2, 2, place) for place in range(1, 5))
+    weather = from_dataset(dataset)
+    site = weather.site
+    title = f"{weather.name} ({site.latitude:.2f}°, {site.longitude:.2f}°, UTC{site.utc_offset:+g})"
+    title += ", generated weather" if weather.generated else ""
+    drawing, ((months, temperature), (ghi, dni)) = figure(2, 2, title=title)
     _months(months, overview(dataset))
     _temperature(temperature, weather)
     _day_by_hour(ghi, weather, "ghi")
@@ -106,11 +98,4 @@ def plot_weather(dataset: "xr.Dataset", path: str | os.PathLike[str]) -> None:
         if weather.notes.get("typical_year"):
             formatter.zero_formats[1] = "%b"
         axes.xaxis.set(major_locator=locator, major_formatter=formatter)
-    site = weather.site
-    title = f"{weather.name} ({site.latitude:.2f}°, {site.longitude:.2f}°, UTC{site.utc_offset:+g})"
-    figure.suptitle(
-        title + (", generated weather" if weather.generated else ""), parse_math=False, fontweight="bold"
-    )
-    with atomic(target) as scratch, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
-        figure.savefig(scratch, dpi=130)
+    save(drawing, path)

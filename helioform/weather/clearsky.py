@@ -12,6 +12,7 @@ from helioform.weather.options import Options
 from helioform.weather.places import Place, place_of
 from helioform.weather.records import (
     DAY,
+    GENERATED_FINDING,
     HOUR,
     TYPICAL_YEAR,
     YEAR,
@@ -22,7 +23,6 @@ from helioform.weather.records import (
     Weather,
     months_of,
     seconds_at,
-    show_time,
 )
 from helioform.weather.sun import RATE, refraction, sky_at, sun_over
 
@@ -167,15 +167,7 @@ def generate(where: str, options: Options) -> Weather:
         "pressure": np.full(ends.size, standard_pressure(site.altitude)),
     }
     columns["temp_sky"] = sky_temperature(columns)
-    if options.period:
-        rows = (ends > options.period[0]) & (ends <= options.period[1])
-        if np.count_nonzero(rows) < 2:
-            raise InputError(
-                f"The generated year is {TYPICAL_YEAR}, and has no rows from {show_time(options.period[0])}.",
-                "period",
-            )
-        ends, columns = ends[rows], {name: values[rows] for name, values in columns.items()}
-    finding = f"This weather is generated, not measured: {sky}; air at {air}; wind of {wind:g} m/s."
+    finding = f"{GENERATED_FINDING}: {sky}; air at {air}; wind of {wind:g} m/s."
     notes = {"format": "generated", "source_stamps": "end", "typical_year": 1}
     return Weather(
         ends, step, columns, site, place.name, f"clearsky:{where.strip()}", "", True, (finding,), notes

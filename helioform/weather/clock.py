@@ -105,6 +105,22 @@ def _daylight_shift(middles: Any, columns: Columns, site: Site) -> int:
     return round(shift / 1800) * 1800 if abs(centre) > 0.2 and abs(shift) > 1400 else 0
 
 
+def _other_hemisphere(middles: Any, columns: Columns, site: Site) -> bool:
+    """With no closure to go by: whether the light outshines the sun here, but not at the mirrored latitude."""
+    light = columns.get("ghi", columns.get("dni"))
+    if light is None:
+        return False
+    rows = np.flatnonzero(light > 100)
+    rows = rows[:: rows.size // 50_000 + 1]
+    if rows.size < 5 * _ENOUGH:
+        return False
+    sky = sky_at(middles[rows], site)
+    # A beam only needs the sun to be up.
+    least = (light[rows] - 50) / sky.dni_extra if "ghi" in columns else -0.1
+    here, there = (np.mean(sign * sky.level + sky.swing * np.cos(sky.hour_angle) < least) for sign in (1, -1))
+    return bool(here > 0.02 and there < here / 10)
+
+
 def _seasonal(fit: _Fit) -> str | None:
     """The finding for a clock that is right in some months and an hour off in others."""
     month = months_of(fit.middles) % 12 + 1
@@ -132,6 +148,7 @@ def clock_findings(rows: Rows, sun: Columns, site: Site, applied: int) -> list[s
     sign = (
         f"The longitude may have the wrong sign: east is positive. Try {spelt('longitude', -site.longitude)}."
     )
+    north_south = f"The latitude may have the wrong sign: try {spelt('latitude', -site.latitude)}."
     if abs(astray) > 3.5 and abs(site.latitude) < 80:
         findings.append(
             f"Longitude {site.longitude:g}° is {abs(astray):.1f} h from the zone UTC{site.utc_offset:+g}. "
@@ -153,15 +170,17 @@ def clock_findings(rows: Rows, sun: Columns, site: Site, applied: int) -> list[s
             flipped = _Fit(middles, rows.columns, replace(site, latitude=-site.latitude)).best()[1]
             cause = "Check the site, and that the columns and their units are right."
             if flipped < _FAR_BETTER * best:
-                cause = f"The latitude may have the wrong sign: try {spelt('latitude', -site.latitude)}."
+                cause = north_south
             findings.append(
-                f"GHI differs from DNI·cos z + DHI by {residual:.0f} W/m² RMS, on any clock. {cause}"
+                f"GHI differs from DNI·cos z + DHI by {np.fmin(residual, now):.0f} W/m² RMS, on any clock. {cause}"
             )
     else:
         shift, evidence = (
             _daylight_shift(middles, rows.columns, site),
             "daylight is then centred on solar noon",
         )
+        if _other_hemisphere(middles + shift, rows.columns, site):
+            findings.append(f"There is more light than the sun can give at this site. {north_south}")
     if shift:
         size = f"{shift / HOUR:+g} h" if shift % 1800 == 0 else f"{shift // 60:+d} min"
         findings.append(

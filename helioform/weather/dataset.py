@@ -11,7 +11,7 @@ from helioform.errors import InputError
 from helioform.units import convert
 from helioform.weather.climate import annual_climate, sky_temperature, standard_pressure
 from helioform.weather.normalise import SITE_LIMITS
-from helioform.weather.quality import LIMITS
+from helioform.weather.quality import BRIGHTEST_KEPT, LIMITS
 from helioform.weather.records import (
     DAY,
     IRRADIANCES,
@@ -35,7 +35,7 @@ _SUN = ("solar_zenith", "solar_azimuth", "dni_extra")
 _NOTES = ("format", "source_stamps", "typical_year", "annual_mean_temperature", "annual_temperature_range")
 _BOUNDS = {
     **LIMITS,
-    **dict.fromkeys(IRRADIANCES, (0.0, 6000.0)),
+    **dict.fromkeys(IRRADIANCES, (0.0, BRIGHTEST_KEPT)),
     "wind_speed": (0.0, 90.0),
     "solar_zenith": (0.0, 180.01),
     "solar_azimuth": (0.0, 360.0),
@@ -67,11 +67,16 @@ def _sun_key(site: Site) -> str:
     return f"{site.latitude:.5f} N, {site.longitude:.5f} E, UTC{site.utc_offset:+g}"
 
 
-def attributes(weather: Weather) -> dict[str, Any]:
-    """Only numbers and text, so that netCDF can store them. Warnings are one to a line."""
+def with_climate(weather: Weather) -> dict[str, Any]:
+    """The notes, with a whole year's climate among them, for its slices to keep."""
     notes = dict(weather.notes)
     if weather.ends.size * weather.step >= YEAR - DAY:
         notes["annual_mean_temperature"], notes["annual_temperature_range"] = annual_climate(weather)
+    return notes
+
+
+def attributes(weather: Weather) -> dict[str, Any]:
+    """Only numbers and text, so that netCDF can store them. Warnings are one to a line."""
     return {
         **asdict(weather.site),
         "name": weather.name,
@@ -79,7 +84,7 @@ def attributes(weather: Weather) -> dict[str, Any]:
         "sha256": weather.sha256,
         "generated": int(weather.generated),
         "warnings": "\n".join(weather.warnings),
-        **notes,
+        **with_climate(weather),
         "sun_computed_for": _sun_key(weather.site),
         "checksum": _checksum(weather),
         "helioform_weather_version": VERSION,
@@ -125,6 +130,11 @@ def site_of(attrs: dict[str, Any], label: str) -> Site:
     return Site(**values)
 
 
+def findings_of(attrs: dict[str, Any]) -> tuple[str, ...]:
+    found = attrs.get("warnings", "")
+    return tuple(found.splitlines() if isinstance(found, str) else map(str, np.ravel(found)))
+
+
 def _even_step(ends: Integers, label: str) -> int:
     if ends.size < 2:
         raise InputError(
@@ -141,14 +151,17 @@ def _even_step(ends: Integers, label: str) -> int:
     return step
 
 
-def restored(ends: Integers, columns: Columns, attrs: dict[str, Any], label: str) -> Weather:
-    """Weather that was normalised before: checked, and completed with what can be computed again."""
+def check_version(attrs: dict[str, Any], label: str) -> None:
     try:
         newer = int(attrs.get("helioform_weather_version", VERSION)) > VERSION
     except (TypeError, ValueError):
         newer = True
     if newer:
         raise InputError(f"{label} was written by a later version of Helioform. Upgrade to read it.")
+
+
+def restored(ends: Integers, columns: Columns, attrs: dict[str, Any], label: str) -> Weather:
+    """Weather that was normalised before: checked, and completed with what can be computed again."""
     site, step = site_of(attrs, label), _even_step(ends, label)
     plane = [name for name in ("poa_direct", "poa_diffuse", "aoi") if name in columns]
     if absent := [
@@ -179,7 +192,6 @@ def restored(ends: Integers, columns: Columns, attrs: dict[str, Any], label: str
         columns = columns | {"pressure": np.full(ends.size, standard_pressure(site.altitude))}
     if "temp_sky" not in columns:
         columns = columns | {"temp_sky": sky_temperature(columns)}
-    found = attrs.get("warnings", "")
     weather = Weather(
         ends,
         step,
@@ -189,7 +201,7 @@ def restored(ends: Integers, columns: Columns, attrs: dict[str, Any], label: str
         source=str(attrs.get("source", "Dataset")),
         sha256=str(attrs.get("sha256", "")),
         generated=attrs.get("generated") in (1, "1"),
-        warnings=tuple(found.splitlines() if isinstance(found, str) else map(str, np.ravel(found))),
+        warnings=findings_of(attrs),
         notes={name: attrs[name] for name in _NOTES if name in attrs},
     )
     return (
@@ -234,4 +246,5 @@ def contents(dataset: "xr.Dataset", label: str) -> tuple[Integers, Columns]:
 
 def from_dataset(dataset: "xr.Dataset") -> Weather:
     label = "The weather Dataset"
+    check_version(dataset.attrs, label)
     return restored(*contents(dataset, label), dataset.attrs, label)

@@ -191,8 +191,10 @@ def _order(fields: dict[str, Any], cells: Cells, blame: Blame, usual: str | None
     if not year_first:
         if day_first != month_first:
             return "dmy" if day_first > month_first else "mdy"
-        if usual or fields["marks"] == {"."} or (first == other).all():
-            return usual or "dmy"  # nobody writes month.day.year
+        # Dots mean that the day is first, unless that would make the rows leap from month to month.
+        dotted = fields["marks"] == {"."} and np.unique(other).size <= np.unique(first).size
+        if usual or dotted or (first == other).all():
+            return usual or "dmy"
     row = rows[(first != other).argmax()]
     error = blame(
         row,

@@ -3,7 +3,6 @@
 import os
 import re
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -55,6 +54,7 @@ def _csv(weather: Weather, path: Path) -> None:
     lines = [
         f"{TITLE}. Each stamp ends its interval in local standard time.",
         *(_comment(*item) for item in attrs.items()),
+        _comment("rows", weather.ends.size),
     ]
     lines += [_comment("warning", finding) for finding in weather.warnings]
     columns = {
@@ -85,11 +85,7 @@ def _whole_days(weather: Weather) -> Weather:
         raise InputError(f"An EPW file holds whole days, and {weather.source} has none. Write .nc or .csv.")
     if not rows.all():
         warn(f"An EPW file holds whole days, so {np.count_nonzero(~rows)} rows at the ends were left out.")
-    return replace(
-        weather,
-        ends=weather.ends[rows],
-        columns={name: values[rows] for name, values in weather.columns.items()},
-    )
+    return weather.take(rows)
 
 
 def _epw(weather: Weather, path: Path) -> None:

@@ -10,7 +10,7 @@ from pathlib import PurePath
 from typing import TYPE_CHECKING, Any
 
 from helioform.errors import InputError, suggest, warn
-from helioform.weather.dataset import content_hash, from_dataset, restored, to_dataset
+from helioform.weather.dataset import content_hash, from_dataset, restored, to_dataset, with_climate
 from helioform.weather.drives import Drive, from_drive, to_drive
 from helioform.weather.formats import read_any
 from helioform.weather.formats.saved import Saved
@@ -20,6 +20,7 @@ from helioform.weather.places import CITIES, place_of
 from helioform.weather.records import Weather
 from helioform.weather.sources import FileBytes, read_file, unpacked
 from helioform.weather.sun import pvlib_folder
+from helioform.weather.timeline import outside_period
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -29,8 +30,14 @@ SAMPLES = {"greensboro": "723170TYA.CSV", "miami": "12839.tm2", "sand-point": "7
 
 _GENERATOR_OPTIONS = ("clearsky_model", "monthly_temperature", "monthly_ghi", "daily_range")
 _SCHEMES = ("sample:", "clearsky:", "pvgis:")
-_TABLES = ("table", "SAM CSV", "NSRDB", "PVGIS")  # the formats whose columns go by their headings
-_ANY_SOURCE = ("step", "name")
+_TABLES = (
+    "table",
+    "SAM CSV",
+    "NSRDB",
+    "Open-Meteo",
+    "PVGIS",
+)  # the formats whose columns go by their headings
+_ANY_SOURCE = ("step", "period", "name")
 
 
 def _given(options: Options) -> dict[str, Any]:
@@ -48,6 +55,16 @@ def _refuse_others(options: Options, allowed: tuple[str, ...], what: str) -> Non
             raise InputError(f"The weather option {name} does not apply to {what}. Leave it out.", name)
 
 
+def _within(weather: Weather, period: tuple[int, int] | None) -> Weather:
+    """The rows of a period, which keep the climate of the whole."""
+    if period is None:
+        return weather
+    rows = (weather.middles >= period[0]) & (weather.middles < period[1])
+    if rows.sum() < 2:
+        raise outside_period(weather.source, weather.ends, period)
+    return replace(weather.take(rows), notes=with_climate(weather))
+
+
 def _from_file(file: FileBytes, options: Options) -> Weather:
     inner = unpacked(file, options.member)
     found = read_any(inner, options)
@@ -59,7 +76,7 @@ def _from_file(file: FileBytes, options: Options) -> Weather:
             )
         weather = normalise(found, options, inner.name)
     elif found.is_whole() and _given(options).keys() <= {*_ANY_SOURCE, "member"}:
-        weather = restored(found.ends, found.columns, found.attrs, inner.name)
+        weather = _within(restored(found.ends, found.columns, found.attrs, inner.name), options.period)
     else:
         weather = normalise(found.records(inner.name), options, inner.name)
     name = weather.name or PurePath(inner.name.replace("\\", "/").removesuffix(".gz")).stem
@@ -87,10 +104,10 @@ def _read(source: Any, options: Options) -> Weather:
 
         _refuse_others(
             options,
-            (*_ANY_SOURCE, *_GENERATOR_OPTIONS, "altitude", "utc_offset", "wind_speed", "period"),
+            (*_ANY_SOURCE, *_GENERATOR_OPTIONS, "altitude", "utc_offset", "wind_speed"),
             source,
         )
-        return generate(rest, options)
+        return _within(generate(rest, options), options.period)
     if misplaced := [name for name in _GENERATOR_OPTIONS if getattr(options, name) is not None]:
         raise InputError(f"The weather option {misplaced[0]} is for clearsky: sources alone.", misplaced[0])
     if scheme == "sample":
@@ -127,7 +144,7 @@ def _load(source: Any, given: dict[str, Any], quiet: bool = False) -> Weather:
     if isinstance(source, Drive) or _is(source, "xarray", "Dataset"):
         _refuse_others(options, _ANY_SOURCE, "weather that is already loaded")
         weather = from_drive(source) if isinstance(source, Drive) else from_dataset(source)
-        known = weather.warnings
+        weather, known = _within(weather, options.period), weather.warnings
     else:
         weather, known = _read(source, options), ()
     if options.step and options.step != weather.step:

@@ -142,7 +142,7 @@ def normalise(records: Records, options: Options, source: str) -> Weather:
     if options.plane_tilt is not None:
         equator = 180.0 if latitude >= 0 else 0.0
         plane = (options.plane_tilt, equator if options.plane_azimuth is None else options.plane_azimuth)
-    gaps = Gaps(rows, sun, source, options.max_gap)
+    gaps = Gaps(rows, sun, source, options.max_gap, records.columns)
     air = _air(rows.columns, site, options, gaps, findings)
     columns = {**irradiance(rows.columns, sun, plane, gaps, findings), **air, **sun}
     findings += gaps.findings() + implausible(columns, rows.step, site)

@@ -8,7 +8,19 @@ from helioform.errors import InputError
 from helioform.units import ZERO_CELSIUS
 from helioform.weather.climate import standard_pressure
 from helioform.weather.options import spelt
-from helioform.weather.records import DAY, HOUR, IRRADIANCES, Columns, Floats, Site, show_duration, show_time
+from helioform.weather.records import (
+    DAY,
+    HORIZONTAL,
+    HOUR,
+    IRRADIANCES,
+    PLANE,
+    VARIABLES,
+    Columns,
+    Floats,
+    Site,
+    show_duration,
+    show_time,
+)
 from helioform.weather.timeline import Rows, place
 
 LIMITS = {
@@ -25,14 +37,18 @@ LIMITS = {
 }
 """Anything outside these is no measurement. They exclude the missing-value codes of every format."""
 
+BRIGHTEST_KEPT = 6000.0  # W/m²: a column that looks like kJ/m² an hour is kept, with a finding
 _CODES = (99, 99.9, 99.99, 999, 999.9, 999.99, 6999, 7999, 8888, 9900, 9999, 9999.9, 99999, 999900, 999999)
+
+
+def _real(values: Floats) -> Floats:
+    return values[np.isfinite(values) & ~np.isin(np.abs(values), _CODES)]
 
 
 def _in_usual_unit(name: str, values: Floats, findings: list[str]) -> tuple[Floats, float]:
     """A column with much outside its limits, converted from the unit it must be in, and its upper limit."""
     low, high = LIMITS[name]
-    coded = np.isin(np.abs(values), _CODES)
-    real = values[np.isfinite(values) & ~coded]
+    real = _real(values)
     outside = real[(real < low) | (real > high)]
     if outside.size <= real.size / 200 or (np.unique(outside).size < 3 and outside.size < real.size):
         return values, high
@@ -40,7 +56,7 @@ def _in_usual_unit(name: str, values: Floats, findings: list[str]) -> tuple[Floa
     guesses: list[tuple[bool, str, float, float]] = []
     if name.startswith("temp"):
         guesses = [
-            (180 < median < 340, "K", 1, -ZERO_CELSIUS),
+            (230 < median < 340 and np.percentile(real, 1) > 180, "K", 1, -ZERO_CELSIUS),
             (median > 0 and real.max() < 135, "°F", 1 / 1.8, -32 / 1.8),
         ]
     elif name == "pressure":
@@ -55,13 +71,13 @@ def _in_usual_unit(name: str, values: Floats, findings: list[str]) -> tuple[Floa
                 f"The unit of {name} cannot be right, with a median of {median:.4g}. It was read as {unit}."
             )
             # 99.9 °F and 999 hPa are weather, and only look like codes.
-            return np.where(coded & (values < 0), np.nan, values) * factor + offset, high
-    if name in IRRADIANCES and np.median(outside) > high and np.unique(outside).size > 3:
+            return np.where(np.isin(-values, _CODES), np.nan, values) * factor + offset, high
+    if name in IRRADIANCES and high < np.median(outside) < BRIGHTEST_KEPT and np.unique(outside).size > 3:
         findings.append(
             f"{name} reaches {real.max():.0f}, which is implausible in W/m². Check its unit: kJ/m² an hour "
             "is 3.6 times more."
         )
-        return values, 6000.0
+        return values, BRIGHTEST_KEPT
     return values, high
 
 
@@ -80,20 +96,27 @@ def without_codes(columns: Columns, codes: tuple[float, ...], findings: list[str
         if name == "relative_humidity" and np.nanmax(values) <= 1.1:
             values = values * 100
         kept[name] = np.maximum(values, 0.0) if name in IRRADIANCES or name == "wind_speed" else values
+    # Files made for beam and diffuse alone may have zeros for GHI.
+    if {*HORIZONTAL} <= kept.keys() and np.nanmax(kept["ghi"]) == 0 and np.nanmax(kept["dhi"]) > 20:
+        del kept["ghi"]
     return kept
 
 
 def without_nines(columns: Columns, sun: Columns) -> Columns:
-    """999 W/m² is a fair value at noon. In a column that also has it at night, it is a code."""
-    kept = dict(columns)
-    for name in columns.keys() & set(IRRADIANCES):
-        values = columns[name]
-        for code in (999.0, 999.9) if not values.max() < 999 else ():
-            coded = values == code
-            if (sun["solar_zenith"][coded] > 100).any() and not (
-                values[~coded & (sun["solar_zenith"] > 100)] > 500
-            ).any():
-                kept[name] = np.where(coded, np.nan, kept[name])
+    """999 W/m² is a fair value at noon.
+
+    It is a code in a column that also has it at night, and in a row whose diffuse light has it too.
+    """
+    kept, night = dict(columns), sun["solar_zenith"] > 100
+    nines = {
+        name: (columns[name] == 999) | (columns[name] == 999.9) for name in IRRADIANCES if name in columns
+    }
+    for name, coded in nines.items():
+        if not coded.any():
+            continue
+        if not (coded & night).any() or (columns[name][~coded & night] > 500).any():
+            coded = coded & nines.get("poa_diffuse" if name in PLANE else "dhi", False)
+        kept[name] = np.where(coded, np.nan, columns[name])
     return kept
 
 
@@ -109,12 +132,26 @@ def _interpolated(values: Floats, known: Any) -> Floats:
 
 
 class Gaps:
-    """Fills the short gaps of one source's columns, refuses the long ones, and keeps count."""
+    """Fills the short gaps of one source's columns, refuses the long ones, and keeps count.
 
-    def __init__(self, rows: Rows, sun: Columns, source: str, longest: int) -> None:
-        self.rows, self.sun, self.source, self.longest = rows, sun, source, longest
+    `written` has the columns as the source wrote them, to tell a wrong unit from a gap.
+    """
+
+    def __init__(self, rows: Rows, sun: Columns, source: str, longest: int, written: Columns) -> None:
+        self.rows, self.sun, self.source, self.longest, self.written = rows, sun, source, longest, written
         self.counts: dict[str, int] = {}
         self.first = rows.times.size
+
+    def _unit_doubt(self, name: str) -> str:
+        (low, high), real = LIMITS[name], _real(self.written.get(name, np.empty(0)))
+        outside = np.unique(real[(real < low) | (real > high)])
+        if outside.size < 4:
+            return ""
+        return (
+            f" Values such as {outside[outside.size // 2]:g} count as missing, since they are outside "
+            f"{low:g} to {high:g} {VARIABLES[name][0]}: if the unit is another, give it with units "
+            f"(--unit {name}=UNIT)."
+        )
 
     def _refusal(self, name: str, starts: Any, stops: Any) -> InputError:
         times, step, lines = self.rows.times, self.rows.step, self.rows.lines
@@ -126,8 +163,9 @@ class Gaps:
         line = lines[starts[0]] or lines[min(stops[0], lines.size - 1)]
         needed = -(-int((stops - starts).max()) * step // HOUR) * HOUR
         return InputError(
-            f"{place(self.source, line)}: {name} is missing {', '.join(spans)}{more}. Gaps of up to "
-            f"{show_duration(self.longest)} are filled. Mend the data, read a part of it with period "
+            f"{place(self.source, line)}: {name} is missing {', '.join(spans)}{more}."
+            f"{self._unit_doubt(name)} Gaps of up to {show_duration(self.longest)} are filled. Mend the "
+            "data, read a part of it with period "
             f"(--period), or interpolate regardless with {spelt('max_gap', show_duration(needed))}."
         )
 

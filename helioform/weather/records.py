@@ -1,7 +1,7 @@
 """The data between stages: `Records` as a reader found them, and `Weather` once it is normalised."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ HOUR = 3600
 DAY = 86400
 YEAR = 365 * DAY
 TYPICAL_YEAR = 1990  # as in pvlib; midway between leap years, so its sun is nearest the mean
+GENERATED_FINDING = "This weather is generated, not measured"
 MAX_ROWS = 12_000_000  # more than twenty years of minutes
 
 VARIABLES = {
@@ -93,6 +94,10 @@ class Weather:
     @property
     def middles(self) -> Integers:
         return self.ends - self.step // 2
+
+    def take(self, rows: Any) -> "Weather":
+        columns = {name: values[rows] for name, values in self.columns.items()}
+        return replace(self, ends=self.ends[rows], columns=columns)
 
 
 def seconds_at(year: Any, month: Any = 1, day: Any = 1) -> Any:

@@ -49,6 +49,14 @@ def place(source: str, line: int) -> str:
     return f"{source}, line {line}" if line else source
 
 
+def outside_period(source: str, times: Integers, period: tuple[int, int]) -> InputError:
+    return InputError(
+        f"{source} runs from {show_time(times.min())} to {show_time(times.max())}, "
+        f"and has no rows from {show_time(period[0])} to {show_time(period[1])}.",
+        "period",
+    )
+
+
 def standard_offset(zone: Any, seconds: float) -> float:
     """A zone's hours ahead of UTC when it is not saving daylight, in the year of `seconds`."""
     import zoneinfo
@@ -93,8 +101,8 @@ def _on_one_year(times: Integers, typical: bool) -> tuple[Integers, bool]:
     """Put months from different years, or a leap year without its 29 February, on the typical year."""
     jumps = np.diff(times)
     breaks = np.flatnonzero(np.abs(jumps) > 300 * DAY)
-    # Where one year's month follows another's, the season runs on.
-    spliced = breaks.size > 0 and bool((np.abs((jumps[breaks] / DAY + 4) % 365.25 - 4) < 4).all())
+    # Where one year's month follows another's, the season runs on, unless rows are missing there.
+    spliced = np.count_nonzero(np.abs((jumps[breaks] / DAY + 4) % 365.25 - 4) < 4) > breaks.size / 2
     if not (typical or spliced or (len(_missing_leap_days(times)) == 1 and np.ptp(times) <= YEAR + DAY)):
         return times, False
     # Each run of rows within one month moves as a whole.
@@ -251,11 +259,7 @@ def local_rows(
         start, stop = options.period
         inside = (rows.times >= start) & (rows.times <= stop)
         if np.count_nonzero(inside) < 2:
-            raise InputError(
-                f"{source} runs from {show_time(rows.times.min())} to {show_time(rows.times.max())}, "
-                f"and has no rows from {show_time(start)} to {show_time(stop)}.",
-                "period",
-            )
+            raise outside_period(source, rows.times, options.period)
         rows = rows.take(inside)
     rows = _in_order(rows, source, records.free_form, findings)
     if rows.times.size < 2:

@@ -148,3 +148,11 @@ def test_sam_reads_our_epw(year, tmp_path):
 def test_bad_sources_and_options(source, options, message):
     with pytest.raises(InputError, match=message):
         load_weather(source, **options)
+
+
+def test_a_period_of_loaded_weather_keeps_the_climate_of_its_year(year):
+    part = drive(year, period="1990-02")
+    assert (part.edges[0], part.edges[-1]) == (31 * 86400, 59 * 86400)
+    np.testing.assert_allclose(part.series["T_mains"], drive(year).series["T_mains"][744:1416])
+    with pytest.raises(InputError, match="runs from 1990-01-01"):
+        drive(year, period="2020")

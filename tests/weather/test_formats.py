@@ -294,3 +294,21 @@ def test_a_year_that_stops_early(shipped, load):
         load(b"".join(lines[:4000]))
     with pytest.warns(HelioformWarning, match="stop on 31 January"):
         assert load(b"".join(lines[:746])).sizes["time"] == 744
+
+
+@pytest.mark.parametrize(("hours", "zone"), [(0, "GMT,GMT"), (-5, "America/New_York,GMT-5")])
+def test_open_meteo(june, load, same, hours, zone):
+    rows = june.assign(wind_speed=june.wind_speed * 3.6, pressure=june.pressure / 100).shift(5 + hours, "h")
+    rows.columns = [
+        "shortwave_radiation (W/m²)", "direct_normal_irradiance (W/m²)", "diffuse_radiation (W/m²)",
+        "temperature_2m (°C)", "wind_speed_10m (km/h)", "surface_pressure (hPa)",
+    ]  # fmt: skip
+    header = "latitude,longitude,elevation,utc_offset_seconds,timezone,timezone_abbreviation\n"
+    header += f"36.1,-79.95,273.0,{hours * 3600},{zone}\n\n"
+    same(load(header + rows.to_csv(date_format="%Y-%m-%dT%H:%M")), june)
+
+
+def test_brackets_may_hold_the_variable_and_not_a_unit(june, load, same):
+    renamed = june.rename(columns={"ghi": "Global horizontal irradiance (GHI)", "dni": "Sensor 2 (DNI)"})
+    same(load(renamed), june)
+    same(load(renamed, columns={"dni": "Sensor 2"}), june)

@@ -129,3 +129,46 @@ def test_irradiance_on_a_plane(frame, load, year):
     assert float(weather.ghi.sum()) == pytest.approx(frame.ghi.sum(), rel=0.03)
     fine = load_weather(weather, step="20min")
     assert float(fine.poa_global.mean()) == pytest.approx(theirs["poa_global"].mean())
+
+
+def test_999_by_day_is_a_code_where_the_diffuse_light_has_it(june, load):
+    june.loc["2023-06-10 13:00", ["ghi", "dni", "dhi"]] = 999
+    with pytest.warns(HelioformWarning, match="1 of ghi, 1 of dni, 1 of dhi"):
+        assert load(june).dhi.max() < 600
+
+
+@pytest.mark.parametrize(
+    ("name", "unit", "factor", "code"), [("ghi", "J/m2", 3600, 999999), ("wind_speed", "km/h", 3.6, 99.9)]
+)
+def test_a_code_in_another_unit_is_not_converted_to_data(june, load, name, unit, factor, code):
+    june[name] *= factor
+    june.loc["2023-06-10 13:00", name] = code
+    with pytest.warns(HelioformWarning, match=f"GHI is missing in 1 of|1 of {name}"):
+        load(june, units={name: unit})
+
+
+@pytest.mark.parametrize(("name", "factor"), [("temp_air", 10), ("ghi", 3600)])
+def test_a_gap_that_a_wrong_unit_makes_is_named_so(june, load, name, factor):
+    wrong = june.drop(columns=["dni", "dhi"]).assign(**{name: june[name] * factor})
+    wrong.loc[wrong.index[:3], "temp_air"] = 20  # a column with nothing usable is absent, not a gap
+    with pytest.raises(InputError, match=f"count as missing.*--unit {name}="):
+        load(wrong)
+
+
+def test_zeros_for_ghi_beside_beam_and_diffuse_mean_that_there_is_none(june, load, same):
+    with pytest.warns(HelioformWarning, match="GHI is missing"):
+        same(load(june.assign(ghi=0)), june, ["ghi"], atol=8)
+
+
+@pytest.mark.parametrize("absent", [["dni", "dhi"], ["ghi"]])
+def test_a_wrong_hemisphere_shows_without_a_closure(june, load, absent):
+    with pytest.warns(HelioformWarning) as found:
+        load(june.drop(columns=absent), latitude=-36.1)
+    assert any("--latitude 36.1" in str(finding.message) for finding in found)
+
+
+def test_a_column_that_may_be_meant_is_named(june, load, same):
+    renamed = june.rename(columns={"dni": "DNI 2"})
+    with pytest.warns(HelioformWarning, match="DNI is missing"), pytest.warns(match="--column 'dni=DNI 2'"):
+        load(renamed)
+    same(load(renamed, columns={"dni": "DNI 2"}), june)

@@ -168,3 +168,16 @@ def test_coarsening_keeps_to_the_clock(year):
     assert (load_weather(fine, step="1h").time.dt.minute == 0).all()
     with pytest.raises(InputError, match="31,536,000 rows"):
         load_weather(year, step=1)
+
+
+def test_a_typical_year_that_lacks_a_month_is_refused_with_its_dates(shipped, load):
+    lines = shipped("723170TYA.CSV").splitlines(True)
+    with pytest.raises(InputError, match="missing from 1990-02-01 00:00 to 1990-03-01 00:00"):
+        load(b"".join(lines[: 2 + 744] + lines[2 + 1416 :]))
+
+
+def test_dots_mean_day_first_unless_the_rows_would_leap(june, load, same):
+    days = june[:96]
+    same(load(days.to_csv(date_format="%d.%m.%Y %H:%M"), logged=True), days)
+    with pytest.raises(InputError, match="ambiguous"):
+        load(days.to_csv(date_format="%m.%d.%Y %H:%M"), logged=True)

@@ -72,7 +72,8 @@ def weather(
     weather_options: dict[str, Any],
 ) -> None:
     """Show a weather source's site, period, monthly sums and findings."""
-    from helioform.studies.weather_plot import check_plot, plot_weather
+    from helioform.studies.figures import check_plot_path
+    from helioform.studies.weather_plot import plot_weather
     from helioform.weather import load_weather, overview, save_weather
     from helioform.weather.export import check_target
 
@@ -81,7 +82,7 @@ def weather(
             f"--out {out} would replace the source, and lose its other columns. Give another name.", "out"
         )
     if plot:
-        check_plot(plot)
+        check_plot_path(plot)
     with warnings.catch_warnings():
         if sys.stdout.isatty() and not as_json:  # the findings end the table, and a screen needs them once
             warnings.simplefilter("ignore", HelioformWarning)

@@ -9,7 +9,17 @@ from helioform.errors import InputError
 from helioform.weather.formats.document import Document, Line, calendar, check_ending
 from helioform.weather.grid import Grid, split
 from helioform.weather.options import Options
-from helioform.weather.records import DAY, HOUR, TYPICAL_YEAR, YEAR, Columns, Integers, Records, seconds_at
+from helioform.weather.records import (
+    DAY,
+    GENERATED_FINDING,
+    HOUR,
+    TYPICAL_YEAR,
+    YEAR,
+    Columns,
+    Integers,
+    Records,
+    seconds_at,
+)
 
 FIELDS = {
     "temp_air": 6, "temp_dew": 7, "pressure": 9, "ghi_infrared": 12, "ghi": 13, "dni": 14, "dhi": 15,
@@ -108,7 +118,7 @@ def read_epw(text: Document, options: Options) -> Records:
     lag, clock = _pvgis_clock(header) or (0, {"stamps": stamps, "typical": typical})
     label = "EPW from PVGIS" if "utc" in clock else "EPW"
     generated = f"COMMENTS 1,{GENERATED}" in header
-    found += ("This weather is generated, not measured.",) if generated else ()
+    found += (f"{GENERATED_FINDING}.",) if generated else ()
     return Records(
         label, times + lag, columns, grid.lines, **site, **clock, generated=generated, warnings=found
     )

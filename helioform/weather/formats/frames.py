@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from helioform.errors import InputError
-from helioform.weather.formats.headings import find_heading, heading, key, weather_columns
+from helioform.weather.formats.headings import find_heading, heading, key, overlooked, weather_columns
 from helioform.weather.formats.tables import ANY_STAMP
 from helioform.weather.options import Options
 from helioform.weather.records import HOUR, MAX_ROWS, Floats, Records
@@ -82,9 +82,8 @@ def read_frame(frame: pd.DataFrame, metadata: Mapping[Any, Any], options: Option
         return numbers.to_numpy(float, na_value=np.nan, copy=True)
 
     labels = [str(label) for label in frame.columns]
-    columns = weather_columns(
-        [heading(label) for label in labels], read, [], seconds.astype(float), options, SOURCE
-    )
+    headings = [heading(label) for label in labels]
+    columns = weather_columns(headings, read, [], seconds.astype(float), options, SOURCE)
     # pvlib's readers label rows in three ways, and their other columns show which reader it was.
     stamps: tuple[str, ...] = ANY_STAMP
     from_pvgis = (
@@ -114,4 +113,5 @@ def read_frame(frame: pd.DataFrame, metadata: Mapping[Any, Any], options: Option
         **facts,
         free_form=True,
         lag_unknown=from_pvgis and lag is None,
+        warnings=overlooked(headings, columns, options),
     )

@@ -11,7 +11,7 @@ from helioform.errors import InputError, suggest
 from helioform.units import convert
 from helioform.weather.grid import plain
 from helioform.weather.options import Options
-from helioform.weather.records import IRRADIANCES, VARIABLES, Columns, Floats
+from helioform.weather.records import HORIZONTAL, IRRADIANCES, VARIABLES, Columns, Floats
 
 # Each unit, then its spellings in lower case without spaces or punctuation.
 _UNITS = {
@@ -32,20 +32,21 @@ _UNIT_OF = {spelling: unit for unit, spellings in _UNITS.items() for spelling in
 # The names of each variable, as `key` folds them. Those after the bar count only if no other is there.
 _NAMES = {
     "ghi": "ghi gh global globalhorizontal globalhorizontalirradiance globalhorizontalradiation "
-    "globalirradiance globalradiation globhor gglobhor ggh glo swdown swd shortwaveradiation "
+    "globalhoriz globalirradiance globalradiation globhor gglobhor ggh glo swdown swd shortwaveradiation "
     "allskysfcswdwn rdghi globalstrahlung rayonnementglobal radiacionglobal | solarradiation "
     "solarirradiance irradiance radiation solar solarrad slrw",
     "dni": "dni dn gbn directnormal directnormalirradiance directnormalradiation "
-    "directbeamnormalirradiance beamnormal bni beamnor allskysfcswdni rddni | beam direct",
+    "directbeamnormalirradiance directnorm beamnormal bni beamnor allskysfcswdni rddni "
+    "direktnormalstrahlung | beam direct pyrheliometer",
     "dhi": "dhi df dif gdh diffusehorizontal diffusehorizontalirradiance diffusehorizontalradiation "
-    "diffhor diffuseirradiance diffuseradiation allskysfcswdiff rddhi diffusstrahlung | diffuse",
+    "diffhor diffusehoriz diffuseirradiance diffuseradiation allskysfcswdiff rddhi diffusstrahlung | diffuse",
     "temp_air": "tempair tdry drybulb drybulbtemp drybulbtemperature ambient ambienttemp "
-    "ambienttemperature tamb teamb tambient tempamb airtemperature airtemp airtemerature airt airtc tair "
+    "ambienttemperature ambtemp tamb teamb tambient tempamb airtemperature airtemp airtemerature airt airtc tair "
     "t2m temperature2m outdoortemperature outdoortemp outsidetemperature outsidetemp lufttemperatur "
     "aussentemperatur temperaturaambiente | temperature temp ta temperatur temperatura t",
     "temp_dew": "tempdew tdew dewpoint dewpointtemperature dewpointtemp dewpoint2m t2mdew taupunkt | td",
     "relative_humidity": "relativehumidity rh rhum relhum humidity relativehumidity2m rh2m rhamb luftfeuchte",
-    "wind_speed": "windspeed wspd ws windvel windvelocity ws10m windspeed10m vewind vwind "
+    "wind_speed": "windspeed windspd wspd ws windvel windvelocity ws10m windspeed10m vewind vwind "
     "windgeschwindigkeit | wind ws2m ff",
     "pressure": "pressure pres airpressure atmosphericpressure stationpressure surfacepressure "
     "barometricpressure luftdruck | sp ps bp press patm",
@@ -74,6 +75,11 @@ _TARGETS = {
     "aoi": "deg",
 }
 _NEGATIVE_CODES = (-99, -99.9, -99.99, -999, -999.9, -9999)
+# Codes that a change of unit would bring within the limits of real weather.
+_POSITIVE_CODES = {
+    "wind_speed": (99.9, 99.99),
+    **dict.fromkeys((*IRRADIANCES, "ghi_infrared"), (9999, 9999.9, 99999, 999999)),
+}
 
 
 @dataclass(frozen=True)
@@ -138,8 +144,17 @@ def find_heading(wanted: str, headings: Sequence[Heading], source: str, field: s
     )
 
 
+def _bracketed(unit: str | None) -> str | None:
+    """The variable that stands in the unit's place, as in `Global horizontal irradiance (GHI)`."""
+    if unit is None or known_unit(unit) or len(key(unit)) < 2 or key(unit) not in _VARIABLE_OF:
+        return None
+    return _VARIABLE_OF[key(unit)][0]
+
+
 def _recognised(found: Heading) -> tuple[str, int, str | None] | None:
     """The variable, how weak the match is, and the unit, which may be the name's last words."""
+    if bracketed := _bracketed(found.unit):
+        return bracketed, 2, None
     words = [word for word in re.split(r"[\s_]+", found.name) if key(word) not in ("avg", "mean", "average")]
     for cut in range(len(words), max(len(words) - 3, 0), -1):
         unit = known_unit("/".join(words[cut:]))
@@ -202,16 +217,31 @@ def _chosen(
     return chosen
 
 
+def overlooked(headings: Sequence[Heading], columns: Columns, options: Options) -> tuple[str, ...]:
+    """Findings on columns such as `DNI 2`, which may hold a variable that was not found."""
+    findings = []
+    for variable in [
+        name for name in (*HORIZONTAL, "wind_speed") if name not in {*columns, *options.columns}
+    ]:
+        word = re.compile(rf"(?i)(?<![a-z]){variable.replace('_', '.?')}(?![a-z])")
+        if texts := [found.text for found in headings if word.search(found.name)]:
+            findings.append(
+                f"The column {texts[0]} was not read. If it holds {variable}, give "
+                f"columns={{{variable!r}: {texts[0]!r}}} (--column '{variable}={texts[0]}')."
+            )
+    return tuple(findings)
+
+
 def _converted(variable: str, values: Floats, unit: str | None, times: Floats) -> Floats:
     target = _TARGETS[variable]
-    if unit in (None, "1", target) or variable == "relative_humidity":
+    if unit in (None, "1", target) or _bracketed(unit) or variable == "relative_humidity":
         # Tables give pressure in millibars more often than not, and nothing else has that size.
         return (
             values * 100
             if variable == "pressure" and np.mean((values > 250) & (values < 1200)) > 0.3
             else values
         )
-    values = np.where(np.isin(values, _NEGATIVE_CODES), np.nan, values)
+    values = np.where(np.isin(values, _NEGATIVE_CODES + _POSITIVE_CODES.get(variable, ())), np.nan, values)
     unit = {"ms": "m/s", "deg": "degC" if target == "degC" else "deg"}.get(str(unit), str(unit))
     if (
         variable in (*IRRADIANCES, "ghi_infrared")

@@ -9,15 +9,16 @@ from urllib.parse import unquote
 import numpy as np
 
 from helioform.errors import InputError
-from helioform.weather.dataset import contents, in_unit, site_of
+from helioform.weather.dataset import check_version, contents, findings_of, in_unit, site_of
 from helioform.weather.formats.document import Document
 from helioform.weather.formats.layout import clock_of, layout
 from helioform.weather.options import Options
 from helioform.weather.quality import LIMITS
-from helioform.weather.records import MAX_ROWS, VARIABLES, Columns, Integers, Records
+from helioform.weather.records import GENERATED_FINDING, MAX_ROWS, VARIABLES, Columns, Integers, Records
 from helioform.weather.sources import FileBytes
 
 TITLE = "# Helioform weather"
+_SHORT = "The file may be cut short"
 NETCDF_LOCK = threading.Lock()  # the library is not safe in threads
 
 
@@ -51,7 +52,12 @@ class Saved:
             name=str(self.attrs.get("name", "")),
             **asdict(site),
             free_form=True,
+            typical=self.attrs.get("typical_year") == 1,
             generated=self.attrs.get("generated") in (1, "1"),
+            # The other findings are made again, if they still hold.
+            warnings=tuple(
+                text for text in findings_of(self.attrs) if text.startswith((GENERATED_FINDING, _SHORT))
+            ),
         )
 
 
@@ -74,6 +80,7 @@ def read_netcdf(file: FileBytes) -> Saved:
             dataset = xr.open_dataset(xr.backends.NetCDF4DataStore(handle), drop_variables=others).load()
     except (OSError, RuntimeError, ValueError, KeyError, AttributeError, OverflowError) as error:
         raise InputError(f"{file.name} is a netCDF file that is damaged or cut short ({error}).") from None
+    check_version(dataset.attrs, file.name)
     return Saved(*contents(dataset, file.name), dict(dataset.attrs))
 
 
@@ -90,9 +97,15 @@ def read_saved_csv(text: Document, options: Options) -> Saved:
                 attrs["warnings"].append(unquote(match[2]))
             else:
                 attrs[match[1]] = unquote(match[2])
-    for name in ("annual_mean_temperature", "annual_temperature_range", "typical_year"):
+    check_version(attrs, text.name)
+    for name in ("annual_mean_temperature", "annual_temperature_range", "typical_year", "rows"):
         if name in attrs:
             attrs[name] = text.value(table.above[0], attrs[name], name) or 0
+    if len(table.grid) < attrs.get("rows", 0):
+        attrs["warnings"].append(
+            f"{_SHORT}: it ends at line {table.grid.lines[-1]}, with {len(table.grid)} of the "
+            f"{attrs['rows']:.0f} rows that were saved."
+        )
     columns = {}
     for index, found in enumerate(table.headings):
         if (name := found.name.lower().replace(" ", "_")) in VARIABLES:

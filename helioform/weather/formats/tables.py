@@ -8,7 +8,7 @@ import numpy as np
 
 from helioform.errors import InputError
 from helioform.weather.formats.document import Document, Line, check_ending
-from helioform.weather.formats.headings import key, weather_columns
+from helioform.weather.formats.headings import key, overlooked, weather_columns
 from helioform.weather.formats.layout import Clock, Layout, clock_of, from_parts, layout, within_hour
 from helioform.weather.options import Options, coordinate, offset_hours
 from helioform.weather.records import DAY, HOUR, TYPICAL_YEAR, YEAR, Floats, Records, seconds_at
@@ -73,11 +73,31 @@ def _sam_clock(table: Layout, options: Options, satellite: bool) -> tuple[Clock,
     return clock, ("end", "instant", "start") if from_one else ("instant", "start", "end")
 
 
+def _open_meteo(text: Document, values: Line, fields: dict[str, str], options: Options) -> Records:
+    """Its header is laid out like SAM's. One offset holds for every row, even under a zone's name."""
+    latitude, longitude, altitude, offset = (
+        text.value(values, fields.get(name, ""), name)
+        for name in ("latitude", "longitude", "elevation", "utcoffsetseconds")
+    )
+    table = layout(text, values)
+    clock = _dated(table, options)
+    seconds, zone = _in_utc(
+        clock.seconds, np.full(clock.seconds.size, offset or 0.0) if clock.offsets is None else clock.offsets
+    )
+    columns = weather_columns(table.headings, table.numbers, clock.columns, seconds, options, text.name)
+    return Records(
+        "Open-Meteo", np.rint(seconds).astype(np.int64), columns, table.grid.lines, ANY_STAMP,
+        latitude=latitude, longitude=longitude, altitude=altitude, **zone,
+    )  # fmt: skip
+
+
 def read_sam(text: Document, options: Options) -> Records:
     header = _sam_header(text)
     assert header
     names, values = header
     fields = dict(zip(map(key, names.cells), values.cells, strict=False))
+    if "utcoffsetseconds" in fields:
+        return _open_meteo(text, values, fields, options)
     site: dict[str, Any] = {
         name: text.value(values, fields[alias], name)
         for name, aliases in _SAM_SITE.items()
@@ -163,4 +183,5 @@ def read_logger(text: Document, options: Options) -> Records:
         **{**_site_above(table.above, text.decimal), **zone},
         typical=clock.typical,
         free_form=True,
+        warnings=overlooked(table.headings, columns, options),
     )
