@@ -1,0 +1,132 @@
+"""The application: its parts put together, its errors and its upkeep."""
+
+import asyncio
+import sqlite3
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
+from importlib import resources
+from pathlib import Path, PurePath
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from pydantic import ValidationError
+from starlette.exceptions import HTTPException
+from starlette.types import ASGIApp
+
+import helioform
+from helioform.errors import HelioformError
+from helioform.service.cluster import Cluster
+from helioform.service.guard import Guard, refused
+from helioform.service.jobs import Jobs
+from helioform.service.limits import Limits
+from helioform.service.refusals import Refusal, invalid, missing
+from helioform.service.routes import PROBLEMS, Service, jobs, models, simulations, weather
+from helioform.service.simulation import Context
+from helioform.service.simulations import Simulations
+from helioform.service.sources import Sources
+from helioform.service.store import Store
+from helioform.service.threads import Threads
+from helioform.service.vetting import Vetting
+
+_UPKEEP = 1.0  # s
+_PAGE_MEDIA = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
+_PAGE_HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; base-uri 'none'; form-action 'none'; "
+    "frame-ancestors 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "same-origin",
+    "Cache-Control": "no-cache",
+}
+
+
+def create_app(
+    data: Path,
+    limits: Limits,
+    *,
+    token: str | None = None,
+    scheduler: str | None = None,
+    allow_pvgis: bool = False,
+) -> ASGIApp:
+    """The service for one data folder, which it holds until its lifespan ends."""
+    cluster, store, threads = Cluster(scheduler), Store(data), Threads(limits)
+    try:
+        if scheduler:
+            cluster.client()
+    except BaseException:
+        store.close()
+        raise
+    context = Context(store, limits, Vetting(Sources(store, limits, allow_pvgis), limits))
+    service = Service(context, threads, Simulations(context, threads), Jobs(context, cluster))
+
+    async def upkeep() -> None:
+        while True:
+            await asyncio.sleep(_UPKEEP)
+            service.simulations.unload_idle()
+            await threads.run(store.sync)
+
+    @asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+        task = asyncio.create_task(upkeep())
+        yield
+        task.cancel()
+        with suppress(asyncio.CancelledError):
+            await task
+        await threads.run(service.jobs.close)
+        store.close()
+
+    app = FastAPI(
+        title="Helioform", version=helioform.__version__, summary="Co-simulation of solar-thermal models, in SI.",
+        lifespan=lifespan, docs_url=None, redoc_url=None, redirect_slashes=False, responses=PROBLEMS,
+        generate_unique_id_function=lambda route: route.name,
+    )  # fmt: skip
+    for kind in (
+        HelioformError,
+        HTTPException,
+        RequestValidationError,
+        ValidationError,
+        sqlite3.Error,
+        OSError,
+        Exception,
+    ):
+        app.add_exception_handler(kind, _on_error)
+
+    @app.get("/healthz")
+    async def health() -> dict[str, str | int]:
+        """`loaded` counts the simulations in memory."""
+        return {"status": "ok", "version": helioform.__version__, "loaded": service.simulations.loaded}
+
+    simulations.add_stepping(app, service)
+    for module in (simulations, jobs, weather, models):
+        module.add(app, service)
+    _add_page(app)
+    return Guard(app, token, limits)
+
+
+async def _on_error(request: Request, error: Exception) -> Response:
+    if isinstance(error, RequestValidationError):
+        return refused(invalid(error.errors()))
+    if not isinstance(error, HTTPException):
+        return refused(error)
+    is_route = error.status_code in (404, 405)
+    text = f"There is no route {request.method} {request.url.path:.100}. See /openapi.json."
+    response = refused(
+        Refusal(error.status_code, text if is_route else error.detail, None if is_route else "body")
+    )
+    response.headers.update(error.headers or {})
+    return response
+
+
+def _add_page(app: FastAPI) -> None:
+    page = {file.name: file for file in resources.files("helioform.service").joinpath("page").iterdir()}
+
+    @app.get("/static/{name}", include_in_schema=False)
+    def static(name: str) -> Response:
+        if name not in page:
+            raise missing("file", name, "name")
+        return Response(
+            page[name].read_bytes(), headers=_PAGE_HEADERS, media_type=_PAGE_MEDIA.get(PurePath(name).suffix)
+        )
+
+    @app.get("/", include_in_schema=False)
+    def index() -> Response:
+        return static("index.html")

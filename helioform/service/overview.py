@@ -1,0 +1,93 @@
+"""Models as the page shows them: what can be set, and a year's results."""
+
+import json
+import time
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from helioform.errors import InputError
+from helioform.models import catalog
+from helioform.models.diagram import diagram
+from helioform.progress import watching
+from helioform.service import formats
+from helioform.service.refusals import over_limit
+from helioform.service.vetting import Vetted
+from helioform.solvers.compiler import compile_model
+from helioform.solvers.dae import DAE
+from helioform.solvers.description import describe
+from helioform.solvers.simulate import simulate
+from helioform.solvers.summary import summarize
+from helioform.studies.monthly import by_month
+from helioform.weather import drive
+
+_HOUR = 3600
+
+
+@lru_cache(maxsize=32)
+def _diagram(dae: DAE) -> str:
+    return diagram(dae.flat)
+
+
+def description(vetted: Vetted) -> dict[str, Any]:
+    case = vetted.case
+    dae = compile_model(case.kind, case.settings)
+    about = describe(case)
+    for choice in about["structural"]:
+        if choice["name"] in dae.flat.parts and choice["name"].endswith("collector"):
+            choice["choices"] = choice["choices"] or _liquid_collectors()
+    return formats.plain(about | {"diagram": _diagram(dae)})
+
+
+def _liquid_collectors() -> list[str]:
+    return [
+        name for name in catalog.LIBRARY if {"T_in", "T_out"} <= catalog.resolve(name).kind._declared.keys()
+    ]
+
+
+def year(vetted: Vetted, patience: int) -> dict[str, Any]:
+    """A run over all of the weather, by the hour, to the precision that a chart needs."""
+    weather = vetted.weather
+    if weather is None:
+        raise InputError("Choose the weather first.", "weather")
+    if weather.edges[1] - weather.edges[0] != _HOUR:
+        weather = drive(weather, step=_HOUR, quiet=True)
+    began: list[float] = []  # once the kernel is built
+
+    def watch(done: float, total: float) -> None:
+        began.append(time.monotonic())
+        if began[-1] - began[0] > patience:
+            raise over_limit(
+                422, f"This takes over {patience} s to compute. Run it as a job.", "compute_seconds"
+            )
+
+    with watching(watch):
+        result = simulate(vetted.case, weather)
+    months, monthly = by_month(result)
+    series = {
+        str(name): {
+            "unit": data.attrs["units"],
+            "about": data.attrs["long_name"],
+            "values": _rounded(data.values),
+        }
+        for name, data in result.data_vars.items()
+        if "units_metadata" not in data.attrs and data.attrs["units"] in ("K", "W")
+    }
+    series["T_amb"] = {"unit": "K", "about": "Air temperature", "values": _rounded(weather.series["T_amb"])}
+    first = result["time"].values[0] - np.timedelta64(_HOUR // 2, "s")
+    body = {
+        "summary": summarize(result),
+        "months": months,
+        "monthly": monthly,
+        "first_hour": str(first.astype("M8[h]")),
+        "values": json.loads(result.attrs["parameters"]) | json.loads(result.attrs["inputs"]),
+        "site": {
+            name: result.attrs[name] for name in ("weather", "latitude", "longitude", "weather_generated")
+        },
+    }
+    return formats.plain(body) | {"series": series}
+
+
+def _rounded(values: np.ndarray) -> list[float]:
+    return np.nan_to_num(values).round(1).tolist()

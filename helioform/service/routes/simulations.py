@@ -1,0 +1,102 @@
+"""`/v1/simulations`."""
+
+import json
+import math
+from typing import Annotated, Any
+
+from fastapi import FastAPI, Query, Request, Response, WebSocket, WebSocketDisconnect
+
+from helioform.service import formats, schemas
+from helioform.service.forecast import forecast
+from helioform.service.guard import as_json
+from helioform.service.refusals import answer
+from helioform.service.routes import RESULTS, Service
+from helioform.service.simulation import Simulation
+
+_ALL = "/v1/simulations"
+_ONE = _ALL + "/{id}"
+_ADVANCE = {
+    "parameters": [{"name": "id", "in": "path", "required": True, "schema": {"type": "string"}}],
+    "requestBody": {
+        "required": True,
+        "content": {"application/json": {"schema": schemas.Advance.model_json_schema()}},
+    },
+}
+Instant = Annotated[float | None, Query(allow_inf_nan=False, description="Seconds.")]
+
+
+def add_stepping(app: FastAPI, service: Service) -> None:
+    """These two read their own messages, as FastAPI's general way costs more than the step."""
+    simulations, read = service.simulations, schemas.Advance.model_validate_json
+
+    @app.post(_ONE + "/advance", response_model=schemas.Step, openapi_extra=_ADVANCE)
+    async def advance(request: Request) -> Response:
+        """Take one step. It is stored before it is answered, and after an error nothing has changed."""
+        return as_json(await simulations.advance(request.path_params["id"], read(await request.body())))
+
+    @app.websocket(_ONE + "/stream")
+    async def stream(socket: WebSocket) -> None:
+        await socket.accept()
+        while (message := await socket.receive())["type"] == "websocket.receive":
+            try:
+                request = read(message.get("text") or message.get("bytes") or "")
+                reply = await simulations.advance(socket.path_params["id"], request)
+            except Exception as error:
+                status, problem = answer(error)
+                reply = problem | {"status": status}
+            try:
+                await socket.send_text(json.dumps(reply))
+            except WebSocketDisconnect:
+                return
+
+
+def add(app: FastAPI, service: Service) -> None:
+    simulations = service.simulations
+
+    @app.post(_ALL, status_code=201, response_model=schemas.Simulation)
+    async def create_simulation(request: schemas.SimulationRequest) -> Response:
+        """Start a library model or a case, with or without weather."""
+        return as_json(await simulations.create(request), 201)
+
+    @app.get(_ALL, response_model=list[schemas.SimulationEntry])
+    async def list_simulations() -> Any:
+        return await service.threads.run(simulations.listed)
+
+    @app.get(_ONE, response_model=schemas.Simulation)
+    async def get_simulation(id: str) -> Response:
+        return as_json(await simulations.call(id, Simulation.status))
+
+    @app.delete(_ONE, status_code=204)
+    async def delete_simulation(id: str) -> None:
+        await simulations.delete(id)
+
+    @app.get(_ONE + "/results", responses=RESULTS)
+    async def get_results(
+        id: str,
+        format: schemas.Format = "json",
+        names: str | None = None,
+        start: Instant = None,
+        stop: Instant = None,
+    ) -> Response:
+        """The steps that end after `start` and by `stop`. `names` picks outputs, with commas between."""
+        window = -math.inf if start is None else start, math.inf if stop is None else stop
+        ends, result = await simulations.call(id, Simulation.history, *window)
+        return await service.threads.run(formats.respond, result, format, names, ends)
+
+    @app.get(_ONE + "/forecast", response_model=schemas.Forecast)
+    async def get_forecast(id: str, horizon: str = "86400", step: str | None = None) -> Response:
+        """The weather from now on. Without `step`, in its own rows."""
+        return as_json(await simulations.call(id, forecast, horizon, step))
+
+    @app.post(_ONE + "/snapshots", status_code=201, response_model=schemas.Snapshot)
+    async def take_snapshot(id: str) -> Any:
+        return await simulations.call(id, Simulation.snapshot)
+
+    @app.delete(_ONE + "/snapshots/{snapshot}", status_code=204)
+    async def delete_snapshot(id: str, snapshot: str) -> None:
+        await simulations.call(id, Simulation.forget, snapshot)
+
+    @app.post(_ONE + "/restore", response_model=schemas.Simulation)
+    async def restore(id: str, request: schemas.Restore | None = None) -> Response:
+        """Go to a snapshot, earlier or later, with the history that led to it."""
+        return as_json(await simulations.call(id, Simulation.restore, request.snapshot if request else None))

@@ -1,0 +1,132 @@
+"""The bodies of requests and answers. Requests are also stored in this form, so fields are only ever added."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic_core import PydanticCustomError
+
+Text = Annotated[str, Field(max_length=200)]
+Names = Annotated[list[Text], Field(max_length=200)]
+Seconds = float | Text
+Source = Annotated[Text | None, Field(description="An upload's id, sample:NAME, clearsky:LAT,LON, or none.")]
+Format = Literal["json", "csv", "netcdf", "nc"]
+
+
+class _Request(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, strict=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_fields(cls, given: Any) -> Any:
+        known = cls.__pydantic_fields__
+        if isinstance(given, dict) and not given.keys() <= known.keys():
+            name = next(key for key in given if key not in known)
+            raise PydanticCustomError("unknown_field", "unknown", {"name": name[:100], "known": list(known)})
+        return given
+
+
+class ModelRequest(_Request):
+    model: Text | None = Field(None, description="A library name.", examples=["flat-plate"])
+    case: str | None = Field(None, description="The text of a case file, in place of `model`.")
+    parameters: dict[Text, Any] | None = Field(
+        None, description='Parameters and constant inputs: numbers in SI, or strings such as "60 degC".'
+    )
+    weather: Source = None
+
+
+class SimulationRequest(ModelRequest):
+    start: Seconds | None = Field(None, description='Seconds since 1 January, or a date such as "06-21".')
+    outputs: Names | None = Field(None, description="Inner variables to add, by name or pattern.")
+    repeat: bool = Field(False, description="Whether the weather begins again at its end.")
+    rtol: float | None = None
+
+
+class Advance(_Request):
+    step: Seconds = Field(description='Seconds, or a time such as "10 min".', examples=[600])
+    inputs: dict[str, float | str | bool | None] | None = Field(
+        None, description="Each holds until it is given again. Null gives it back to the weather or default."
+    )
+    time: float | None = Field(
+        None, description="The time before this step. With it, a repeated request never steps twice."
+    )
+
+
+class Restore(_Request):
+    snapshot: Text | None = Field(None, description="A snapshot's id; by default the newest.")
+
+
+class JobRequest(ModelRequest):
+    kind: Literal["run", "compare"] | None = Field(
+        None, description="By default a comparison if it has sites."
+    )
+    inputs: dict[Text, float | Text | list[float]] | None = Field(
+        None, description="Constants, or a list with a value for each row."
+    )
+    outputs: Names | None = None
+    rtol: float | None = None
+    start: Seconds | None = Field(None, description="Of a run.")
+    stop: Seconds | None = Field(None, description="Of a run.")
+    step: Seconds | None = Field(None, description="Of a run.")
+    sites: list[Text] | dict[Text, Text] | None = Field(
+        None, description="Of a comparison: weather sources, as a list or by name."
+    )
+    vary: dict[Text, list[Any]] | None = Field(None, description="Of a comparison: values for each name.")
+    resolution: Literal["year", "month", "day", "hour"] | None = Field(None, description="Of a comparison.")
+
+
+class ExportRequest(ModelRequest):
+    format: Literal["fmu", "modelica", "case"] = "fmu"
+    fmi: Literal[1, 2, 3] = 2
+    host: Literal["energyplus"] | None = None
+    platforms: Text | Names | None = Field(None, description="`all` or names; by default the server's own.")
+
+
+class Problem(BaseModel):
+    error: str = Field(description="What is wrong, and how to mend it.")
+    field: str | None = Field(description="The field, parameter or input at fault, if there is one.")
+    limit: str | None = Field(None, description="The limit that was met.")
+    time: float | None = Field(None, description="The simulation's time, where another was expected.")
+
+
+class Step(BaseModel):
+    time: float
+    outputs: dict[str, float | None]
+
+
+class Snapshot(BaseModel):
+    id: str
+    time: float
+
+
+class SimulationEntry(BaseModel):
+    id: str
+    model: str
+    time: float
+    steps: int
+
+
+class Simulation(SimulationEntry):
+    weather: str | None
+    start: float
+    end: float | None = Field(description="When the weather runs out.")
+    inputs: dict[str, float] = Field(description="Those that earlier steps gave, and that still hold.")
+    outputs: dict[str, float | None] = Field(description="Of the last step.")
+    input_units: dict[str, str]
+    output_units: dict[str, str]
+    snapshots: list[Snapshot]
+    warnings: list[str]
+
+
+class Forecast(BaseModel):
+    time: list[float] = Field(description="The end of each interval.")
+    weather: dict[str, list[float]]
+    units: dict[str, str]
+
+
+class Job(BaseModel):
+    id: str
+    kind: Literal["run", "compare"]
+    status: Literal["queued", "running", "done", "failed", "cancelled"]
+    progress: float = Field(description="From 0 to 1.")
+    error: str | None
+    field: str | None

@@ -1,0 +1,275 @@
+"""One simulation in memory, which is never ahead of the store. It is not for two threads at once."""
+
+import json
+import math
+import struct
+import time
+import uuid
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from helioform.errors import InputError
+from helioform.service.limits import Limits
+from helioform.service.refusals import Refusal, missing, over_limit
+from helioform.service.schemas import Advance, SimulationRequest
+from helioform.service.store import Store
+from helioform.service.vetting import Vetted, Vetting
+from helioform.solvers.kernel.stepper import deadline
+from helioform.solvers.session import Session
+from helioform.solvers.timeline import seconds_of
+
+SAME_INSTANT = 1e-6  # s
+_SHORTEST_STEP = 1e-3  # s
+_LATEST = 1e10  # s, either side of zero: further out, a double cannot tell instants apart
+
+# The steps that lead to step ?2 of simulation ?1, back to the last one that ends before time ?3.
+_LINE = """
+WITH RECURSIVE line AS (
+    SELECT * FROM steps WHERE simulation = ?1 AND step = ?2
+    UNION ALL SELECT steps.* FROM line JOIN steps ON steps.simulation = ?1 AND steps.step = line.parent
+    WHERE line.time > ?3
+) SELECT {} FROM line ORDER BY step
+"""
+_PRUNE = """
+WITH RECURSIVE kept(step) AS (
+    SELECT step FROM heads WHERE simulation = ?1 UNION SELECT step FROM snapshots WHERE simulation = ?1
+    UNION SELECT parent FROM kept JOIN steps ON steps.simulation = ?1 AND steps.step = kept.step
+) DELETE FROM steps WHERE simulation = ?1 AND step NOT IN kept
+"""
+# Steps are numbered as they are taken, so no snapshot is reached through these.
+_DROP_LATEST = """
+DELETE FROM steps WHERE simulation = ?1 AND step > (SELECT max(step) FROM snapshots WHERE simulation = ?1)
+"""
+_SET_HEAD = "UPDATE heads SET step = ?, depth = ?, time = ?, state = ? WHERE simulation = ?"
+
+
+@dataclass(frozen=True)
+class Context:
+    store: Store
+    limits: Limits
+    vetting: Vetting
+
+
+def _session(request: SimulationRequest, vetted: Vetted) -> Session:
+    return Session(
+        vetted.case, vetted.weather, start=request.start, outputs=request.outputs, repeat=request.repeat,
+        rtol=request.rtol,
+    )  # fmt: skip
+
+
+class Simulation:
+    def __init__(self, context: Context, name: str, session: Session | None = None) -> None:
+        """Load a stored simulation."""
+        self._store, self._limits, self.id = context.store, context.limits, name
+        row = self._store.one(
+            "SELECT key, weather, request, outputs, step, depth, state FROM simulations "
+            "JOIN heads ON simulation = key WHERE id = ?", name,
+        )  # fmt: skip
+        if row is None:
+            raise missing("simulation", name)
+        self._key, self._source, request, outputs, self._step, self._depth, state = row
+        if session is None:
+            asked = SimulationRequest.model_validate_json(request)
+            session = _session(asked, context.vetting(asked))
+        self.session, self._names = session, json.loads(outputs)
+        self._row = struct.Struct(f"<{len(self._names)}d")
+        self._newest = self._store.one("SELECT max(step) FROM steps WHERE simulation = ?", self._key)[0] or 0
+        self._origin = session.save()
+        self._state = self._reach(self._step, state)
+        if self._state != state:
+            self._store.write((_SET_HEAD, (self._step, self._depth, session.time, self._state, self._key)))
+
+    @classmethod
+    def create(cls, context: Context, request: SimulationRequest) -> "Simulation":
+        store, name = context.store, uuid.uuid4().hex
+        _check_room(context)
+        vetted = context.vetting(request)
+        session = _session(request, vetted)
+        if abs(session.start) > _LATEST:
+            raise InputError(f"start must lie within {_LATEST:g} s of zero.", "start")
+        row = name, session.name, vetted.source, request.model_dump_json(exclude_defaults=True)
+        with store.lock:
+            _check_room(context)
+            if vetted.source:
+                context.vetting.sources.vet(vetted.source)  # an upload may have been deleted meanwhile
+            store.write(
+                (
+                    "INSERT INTO simulations VALUES (NULL, ?, ?, ?, ?, ?)",
+                    (*row, json.dumps([*session.outputs])),
+                ),
+                (
+                    "INSERT INTO heads VALUES (last_insert_rowid(), 0, 0, ?, ?)",
+                    (session.time, session.save()),
+                ),
+            )
+        return cls(context, name, session)
+
+    def _reach(self, step: int, state: bytes | None) -> bytes:
+        """Put the session at a step: from its state, or if another build wrote that, by taking the steps again."""
+        with suppress(InputError):
+            self.session.restore(state or b"")
+            return state or b""
+        self.session.restore(self._origin)
+        for end, inputs in self._line("time, inputs", step):
+            self.session.advance_to(end, inputs and json.loads(inputs))
+        return self.session.save()
+
+    def _line(self, columns: str, step: int, since: float = -math.inf) -> Iterator[Any]:
+        return self._store.many(_LINE.format(columns), self._key, step, since)
+
+    def advance(self, request: Advance, patience: float) -> dict[str, Any]:
+        """Take a step and store it. After `patience` seconds of work, raise `TimeoutError` and change nothing."""
+        session, limits = self.session, self._limits
+        seconds = request.step if type(request.step) is float else seconds_of("step", request.step)
+        if not _SHORTEST_STEP <= seconds <= limits.step_seconds:
+            problem = (
+                f"step must be from {_SHORTEST_STEP:g} s to {limits.step_seconds:,} s, not {seconds:g} s."
+            )
+            raise over_limit(422, problem, "step_seconds", "step")
+        inputs = json.dumps(request.inputs, sort_keys=True) if request.inputs else None
+        if request.time is not None and abs(request.time - session.time) > SAME_INSTANT:
+            return self._repeated(request.time, seconds, inputs)
+        if self._depth >= limits.rows:
+            raise over_limit(429, f"This simulation has taken its {limits.rows:,} steps.", "rows", "step")
+        token = deadline.set(time.perf_counter() + patience)
+        try:
+            outputs = session.advance(seconds, request.inputs)
+        finally:
+            deadline.reset(token)
+        try:
+            step, state = self._newest + 1, session.save()
+            values = self._row.pack(*[outputs.get(name, math.nan) for name in self._names])
+            row = self._key, step, self._step, session.time, inputs, values
+            self._store.write(
+                ("INSERT INTO steps VALUES (?, ?, ?, ?, ?, ?)", row),
+                (_SET_HEAD, (step, self._depth + 1, session.time, state, self._key)),
+            )  # fmt: skip
+        except BaseException:
+            session.restore(self._state)
+            raise
+        self._step, self._newest, self._depth, self._state = step, step, self._depth + 1, state
+        return {"time": session.time, "outputs": _finite(outputs)}
+
+    def _repeated(self, expected: float, seconds: float, inputs: str | None) -> dict[str, Any]:
+        """The last step's answer again, if this is the request that took it."""
+        now, last = self.session.time, self._stored(self._step)
+        if last and last[1] == inputs and abs(expected + seconds - now) <= SAME_INSTANT:
+            began = before[0] if (before := self._stored(last[3])) else self.session.start
+            if abs(expected - began) <= SAME_INSTANT:
+                return {"time": now, "outputs": self._outputs()}
+        raise Refusal(409, f"The simulation is at {now:.15g} s, not at {expected:.15g} s.", "time", time=now)
+
+    def _stored(self, step: int) -> Any:
+        query = "SELECT time, inputs, outputs, parent FROM steps WHERE simulation = ? AND step = ?"
+        return self._store.one(query, self._key, step)
+
+    def _outputs(self) -> dict[str, Any]:
+        last = self._stored(self._step)
+        return _finite(dict(zip(self._names, self._row.unpack(last[2]), strict=True))) if last else {}
+
+    def status(self) -> dict[str, Any]:
+        session = self.session
+        snapshots = self._store.rows(
+            "SELECT id, time FROM snapshots WHERE simulation = ? ORDER BY rowid", self._key
+        )
+        return {
+            "id": self.id,
+            "model": session.name,
+            "weather": self._source,
+            "start": session.start,
+            "time": session.time,
+            "end": session.end if session.end < math.inf else None,
+            "steps": self._depth,
+            "inputs": session.held,
+            "outputs": self._outputs(),
+            "input_units": {name: variable.unit or "1" for name, variable in session.inputs.items()},
+            "output_units": {name: (v and v.unit) or "1" for name, v in session.outputs.items()},
+            "snapshots": [{"id": name, "time": when} for name, when in snapshots],
+            "warnings": session.findings(),
+        }
+
+    def history(self, start: float, stop: float) -> tuple[np.ndarray, xr.Dataset]:
+        """The ends of the steps that end after `start` and by `stop`, and their outputs."""
+        times, values = [], bytearray()
+        for end, outputs in self._line("time, outputs", self._step, start):
+            times.append(end)
+            values += outputs
+        table, ends = np.frombuffer(values, "<f8").reshape(len(times), len(self._names)), np.array(times)
+        # The row before `start` is there to give the next one its length, and its rise of stored energy.
+        kept = (ends > start + SAME_INSTANT) & (ends <= stop + SAME_INSTANT)
+        result = self.session.result(times, dict(zip(self._names, table.T, strict=True)))
+        return ends[kept], result.isel(time=kept)
+
+    def snapshot(self) -> dict[str, Any]:
+        most = self._limits.snapshots
+        if self._store.one("SELECT count(*) FROM snapshots WHERE simulation = ?", self._key)[0] >= most:
+            raise over_limit(
+                429, f"This simulation already has {most:,} snapshots. Delete some.", "snapshots"
+            )
+        name, now = uuid.uuid4().hex, self.session.time
+        row = name, self._key, self._step, self._depth, now, self._state
+        self._store.write(("INSERT INTO snapshots VALUES (?, ?, ?, ?, ?, ?)", row))
+        return {"id": name, "time": now}
+
+    def _snapshot(self, name: str | None) -> Any:
+        if row := self._store.one(
+            "SELECT id, step, depth, time, state FROM snapshots WHERE simulation = ? AND id = coalesce(?, id) "
+            "ORDER BY rowid DESC LIMIT 1", self._key, name,
+        ):  # fmt: skip
+            return row
+        raise (
+            Refusal(404, "Take a snapshot first.", "snapshot")
+            if name is None
+            else missing("snapshot", name, "snapshot")
+        )
+
+    def restore(self, name: str | None) -> dict[str, Any]:
+        name, step, depth, when, state = self._snapshot(name)
+        try:
+            state = self._reach(step, state)
+            self._store.write(
+                (_SET_HEAD, (step, depth, when, state, self._key)),
+                ("UPDATE snapshots SET state = ? WHERE id = ?", (state, name)),
+                (_DROP_LATEST, [self._key]),
+            )  # fmt: skip
+        except BaseException:
+            self.session.restore(self._state)
+            raise
+        self._step, self._depth, self._state = step, depth, state
+        return self.status()
+
+    def forget(self, name: str) -> None:
+        """Delete a snapshot, with the steps that only it kept."""
+        _, step, _, when, _ = self._snapshot(name)
+        is_on_the_way = step == 0 or (step,) in list(self._line("step", self._step, when))
+        pruning = [] if is_on_the_way else [(_PRUNE, [self._key])]
+        self._store.write(("DELETE FROM snapshots WHERE id = ?", [name]), *pruning)
+
+
+def delete(store: Store, name: str) -> None:
+    """Delete a simulation, even one that can no longer be loaded."""
+    key = store.one("SELECT key FROM simulations WHERE id = ?", name)
+    if key is None:
+        raise missing("simulation", name)
+    store.write(
+        *((f"DELETE FROM {table} WHERE simulation = ?", key) for table in ("steps", "snapshots", "heads")),
+        ("DELETE FROM simulations WHERE key = ?", key),
+    )
+
+
+def _check_room(context: Context) -> None:
+    most = context.limits.simulations
+    if context.store.one("SELECT count(*) FROM simulations")[0] >= most:
+        raise over_limit(429, f"There are already {most:,} simulations. Delete some.", "simulations")
+
+
+def _finite(outputs: dict[str, float]) -> dict[str, Any]:
+    """JSON has no NaN."""
+    if math.isfinite(sum(outputs.values())):
+        return outputs
+    return {name: value if math.isfinite(value) else None for name, value in outputs.items()}

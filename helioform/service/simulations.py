@@ -1,0 +1,100 @@
+"""All simulations: who may touch which, on what thread, and which stay in memory."""
+
+import asyncio
+import time
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager, suppress
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+from helioform.service import simulation
+from helioform.service.refusals import missing, over_limit
+from helioform.service.schemas import Advance, SimulationRequest
+from helioform.service.simulation import Context, Simulation
+from helioform.service.threads import Threads
+
+_GLANCE = 0.003  # s for which a step may hold the event loop, which saves most steps two changes of thread
+
+T = TypeVar("T")
+
+
+@dataclass
+class _Slot:
+    loaded: Simulation | None = None
+    turn: asyncio.Lock = field(default_factory=asyncio.Lock)
+    users: int = 0
+    used: float = field(default_factory=time.monotonic)
+
+
+class Simulations:
+    """Its methods run on the event loop."""
+
+    def __init__(self, context: Context, threads: Threads) -> None:
+        self._context, self._threads, self._slots = context, threads, dict[str, _Slot]()
+
+    @asynccontextmanager
+    async def _turn(self, name: str) -> AsyncIterator[_Slot]:
+        slot = self._slots.get(name) or self._slots.setdefault(name, _Slot())
+        slot.users += 1
+        try:
+            async with slot.turn:
+                yield slot
+        finally:
+            slot.users, slot.used = slot.users - 1, time.monotonic()
+            if not slot.users and slot.loaded is None:
+                del self._slots[name]
+
+    async def _load(self, name: str, slot: _Slot) -> Simulation:
+        if not await self._threads.run(
+            self._context.store.one, "SELECT 1 FROM simulations WHERE id = ?", name
+        ):
+            raise missing("simulation", name)
+        slot.loaded = await self._threads.load(Simulation, self._context, name)
+        return slot.loaded
+
+    async def create(self, request: SimulationRequest) -> dict[str, Any]:
+        made = await self._threads.build(Simulation.create, self._context, request)
+        self._slots.setdefault(made.id, _Slot(made))
+        return await self.call(made.id, Simulation.status)
+
+    async def call(self, name: str, work: Callable[..., T], *arguments: Any) -> T:
+        """Run `work(simulation, *arguments)` on a thread, when it is this caller's turn."""
+        async with self._turn(name) as slot:
+            return await self._threads.run(work, slot.loaded or await self._load(name, slot), *arguments)
+
+    async def advance(self, name: str, request: Advance) -> dict[str, Any]:
+        async with self._turn(name) as slot:
+            loaded, lock = slot.loaded or await self._load(name, slot), self._context.store.lock
+            if lock.acquire(blocking=False):
+                try:
+                    with suppress(TimeoutError):
+                        return loaded.advance(request, _GLANCE)
+                finally:
+                    lock.release()
+            most = self._context.limits.compute_seconds
+            try:
+                return await self._threads.run(loaded.advance, request, most)
+            except TimeoutError:
+                problem = f"This step takes over {most} s to compute. Take shorter ones."
+                raise over_limit(422, problem, "compute_seconds", "step") from None
+
+    async def delete(self, name: str) -> None:
+        async with self._turn(name) as slot:
+            await self._threads.run(simulation.delete, self._context.store, name)
+            slot.loaded = None
+
+    def listed(self) -> list[dict[str, Any]]:
+        query = "SELECT id, model, time, depth FROM simulations JOIN heads ON simulation = key ORDER BY key"
+        rows = self._context.store.rows(query)
+        return [dict(zip(("id", "model", "time", "steps"), row, strict=True)) for row in rows]
+
+    @property
+    def loaded(self) -> int:
+        return len(self._slots)
+
+    def unload_idle(self) -> None:
+        limits = self._context.limits
+        stale = time.monotonic() - limits.idle_seconds
+        for used, name in sorted((slot.used, name) for name, slot in self._slots.items() if not slot.users):
+            if used < stale or len(self._slots) > limits.loaded:
+                del self._slots[name]

@@ -1,0 +1,91 @@
+"""From a stranger's request to a model. Nothing else in the service resolves one."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
+
+from helioform.errors import InputError, ModelError, suggest
+from helioform.models import catalog
+from helioform.models.cases import parse_case
+from helioform.models.catalog import Case
+from helioform.models.language.scope import most_variables
+from helioform.service.limits import Limits
+from helioform.service.refusals import over_limit
+from helioform.service.schemas import ModelRequest
+from helioform.service.sources import Sources
+from helioform.solvers.compiler import compile_model
+from helioform.weather import Drive
+
+_DEEPEST = 8  # tables within tables, in one value
+
+
+@dataclass(frozen=True)
+class Vetted:
+    """`case` holds all the settings, and no weather: `source` names that."""
+
+    case: Case
+    source: str | None
+    weather: Drive | None
+
+
+class Vetting:
+    def __init__(self, sources: Sources, limits: Limits) -> None:
+        self.sources, self._limits = sources, limits
+
+    def __call__(self, request: ModelRequest, more: Mapping[str, Any] | None = None) -> Vetted:
+        """The model is compiled, so that its size is known. `more` are settings that it will also get."""
+        if (request.model is None) == (request.case is None):
+            raise InputError("Give either model, a library name, or case, the text of a case file.", "model")
+        settings = request.parameters or {}
+        for name, value in (*settings.items(), *(more or {}).items()):
+            refuse_files(name, value)
+        with self.size_limit():
+            case = _library_model(request.model) if request.model is not None else _case(request.case or "")
+            given = {
+                name: value for name, value in {**case.settings, **settings}.items() if value is not None
+            }
+            named = case.weather if request.weather is None else request.weather
+            source = None if named in (None, "none") else self.sources.vet(named)
+            compile_model(case.kind, {**given, **(more or {})})
+        weather = self.sources.load(source) if source else None
+        return Vetted(replace(case, settings=given, weather=None), source, weather)
+
+    @contextmanager
+    def size_limit(self) -> Iterator[None]:
+        token = most_variables.set(self._limits.variables)
+        try:
+            yield
+        except ModelError as error:
+            if f"more than {self._limits.variables:,} variables" in str(error):
+                raise over_limit(422, str(error), "variables", "parameters") from None
+            raise
+        finally:
+            most_variables.reset(token)
+
+
+def _library_model(name: str) -> Case:
+    if name not in catalog.LIBRARY:
+        hint = suggest(name, catalog.LIBRARY)
+        raise InputError(
+            f"There is no model {name!r:.60}. {hint} Send a case file's text as `case`.", "model"
+        )
+    return catalog.resolve(name)
+
+
+def _case(text: str) -> Case:
+    try:
+        return parse_case(text)
+    except InputError as error:
+        raise InputError(str(error), "case") from None
+
+
+def refuse_files(name: str, value: Any, depth: int = 0) -> None:
+    """Refuse any text, however deep in a value, that a replaceable part would take for a file."""
+    if depth > _DEEPEST:
+        raise InputError(f"{name} is nested too deeply.", name)
+    if isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            refuse_files(name, item, depth + 1)
+    elif isinstance(value, str) and (catalog.names_python(value) or catalog.is_case_file(value)):
+        raise InputError(f"{name} names a file, which is not opened here. Give a library name.", name)
