@@ -65,18 +65,17 @@ def measure(segments):
     weather = hf.load_weather("sample:greensboro")
     parameters = SETTINGS | {"segments": segments}
     hf.simulate("flat-plate", weather, stop="01-02")  # imports everything, and warms zig
-    before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     _, build = timed(weather, 1, parameters, stop="01-02")
     _, run = timed(weather, 3, parameters)
-    own, compiler = (
-        resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
-    )
-    print(json.dumps([build, run, (own - before) / 1024, own / 1024, compiler / 1024]))
+    peaks = [
+        resource.getrusage(who).ru_maxrss / 1024 for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
+    ]
+    print(json.dumps([build, run, *peaks]))
 
 
 def scaling():
-    print("| Segments | First build, s | Year, s | Memory added, MB | Process, MB | C compiler, MB |")
-    print("|---|---|---|---|---|---|")
+    print("| Segments | First build, s | Year, s | Peak memory, MB | The C compiler's, MB |")
+    print("|---|---|---|---|---|")
     rows = []
     for segments in (10, 100):
         with tempfile.TemporaryDirectory() as cache:

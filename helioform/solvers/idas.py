@@ -59,7 +59,7 @@ class _Integrators:
             "quad": quad,
         }
 
-    def _over(self, grid: list[float]) -> tuple[list[ca.MX], ca.MX, ca.MX]:
+    def _over(self, grid: list[float], **tuning: float) -> tuple[list[ca.MX], ca.MX, ca.MX]:
         dae, states = self.dae, len(self.dae.states)
         floors = [*dae.nominal[:states], 1.0, *dae.nominal[states:]]
         options = {
@@ -72,7 +72,7 @@ class _Integrators:
             "disable_internal_warnings": True,
             "show_eval_warnings": False,
         }
-        integrator = ca.integrator("idas", "idas", self._problem, 0.0, grid, options)
+        integrator = ca.integrator("idas", "idas", self._problem, 0.0, grid, options | tuning)
         t, w, d, u, p, span = arguments = [
             ca.MX.sym("a", v.numel()) for v in (dae.t, dae.w, dae.d, dae.u, dae.p, dae.t)
         ]
@@ -93,7 +93,8 @@ class _Integrators:
     @cached_property
     def block(self) -> ca.Function:
         """For each of many intervals: w, then the outputs and what is watched at its end."""
-        (t, w, d, u, p, span), end, integrals = self._over([1.0])
+        # IDAS' own first step is timid. Where this bolder one fails, the windows take over without it.
+        (t, w, d, u, p, span), end, integrals = self._over([1.0], step0=self.rtol**0.5)
         read = self.dae.function(self.dae.value_of(self.points))
         found = ca.vertcat(
             integrals / span, *(function(t + span, end, d, u, p) for function in (read, self._watch))

@@ -1,5 +1,6 @@
 """A result on one page."""
 
+from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 _DAY = 86400.0
 _WEEK = 7 * _DAY
 _MOST_PANELS, _MOST_LINES = 4, 8
+_COLOURS = {"Q_solar": figures.SUN, "Q_useful": figures.HEAT, "Q_loss": figures.SKY}
 
 
 def plot_result(result: xr.Dataset) -> "Figure":
@@ -65,15 +67,16 @@ def _series(panel: Any, result: xr.Dataset, names: list[str]) -> None:
     is_large = any(
         result[name].attrs.get("units") == "W" and np.abs(result[name]).max() > 5e3 for name in names
     )
+    taken = [_COLOURS.get(name) for name in names]
+    spare = cycle(colour for colour in figures.COLOURS if colour not in taken)
     for name in names:
         about = result[name].attrs
         values, unit = for_people(
             result[name].values, about.get("units"), difference="units_metadata" in about
         )
         style = "steps-pre" if about.get("cell_methods") == "time: mean" else "default"
-        panel.plot(
-            result["time"], values / (1e3 if is_large else 1), label=name, linewidth=1.2, drawstyle=style
-        )
+        scaled, colour = values / (1e3 if is_large else 1), _COLOURS.get(name) or next(spare)
+        panel.plot(result["time"], scaled, label=name, linewidth=1.2, drawstyle=style, color=colour)
         panel.set_ylabel("kW" if is_large else figures.plain(unit))
     panel.margins(x=0, y=0.15)
     if names:
