@@ -172,11 +172,13 @@ def _plots(about: dict[str, np.ndarray], series: dict[str, np.ndarray]) -> dict[
     for name, limit, place in (("longitude", 180, panel.set_xlim), ("latitude", 90, panel.set_ylim)):
         margin = max(0.12 * np.ptp(about[name]), 1.0)
         place(max(about[name].min() - margin, -limit - 5), min(about[name].max() + margin, limit + 5))
-    _name_points(panel, about, np.argsort(-values)[: _MOST_NAMED if count <= 3 * _MOST_NAMED else 0])
 
     kind = "svg" if count <= 300 else "png"
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # a site's name in a script that the font lacks
+        named = np.argsort(-values)[: _MOST_NAMED if count <= 3 * _MOST_NAMED else 0]
+        _name_points(panel, about["site"], about["longitude"], about["latitude"], named)
+        _name_points(rows[0][0], about["site"], about["ghi_kWh_m2"], values, named)
         return {
             "climate": pages.picture(
                 climate, "Each site's result against its sunshine and its temperature", kind
@@ -187,20 +189,24 @@ def _plots(about: dict[str, np.ndarray], series: dict[str, np.ndarray]) -> dict[
         }
 
 
-def _name_points(panel: Any, about: dict[str, np.ndarray], sites: np.ndarray) -> None:
-    """Name each point on a side where no other name stands, or not at all."""
+def _name_points(panel: Any, names: np.ndarray, x: np.ndarray, y: np.ndarray, chosen: np.ndarray) -> None:
+    """Name each chosen point on a side where no other name or point stands, or not at all."""
+    from matplotlib.transforms import Bbox
+
+    if not len(chosen):
+        return
     panel.figure.draw_without_rendering()
-    frame, taken = panel.get_window_extent(), list[Any]()
-    for site in sites:
-        text = figures.plain(str(about["site"][site])[:28])
+    frame, radius = panel.get_window_extent(), 4 * panel.figure.dpi / 72
+    taken = [Bbox([at - radius, at + radius]) for at in panel.transData.transform(np.column_stack([x, y]))]
+    for site in chosen:
+        text = figures.plain(str(names[site])[:28])
         for right, up in ((1, 1), (1, -1), (-1, 1), (-1, -1)):
             name = panel.annotate(
-                text, (about["longitude"][site], about["latitude"][site]), (6 * right, 2 * up), fontsize=8,
-                textcoords="offset points", ha="left" if right > 0 else "right",
-                va="bottom" if up > 0 else "top", in_layout=False, zorder=4,
+                text, (x[site], y[site]), (6 * right, 2 * up), fontsize=8, textcoords="offset points",
+                ha="left" if right > 0 else "right", va="bottom" if up > 0 else "top", in_layout=False, zorder=4,
             )  # fmt: skip
             box = name.get_window_extent()
-            if frame.containsx(box.x0) and frame.containsx(box.x1) and not box.count_overlaps(taken):
+            if frame.contains(*box.min) and frame.contains(*box.max) and not box.count_overlaps(taken):
                 taken.append(box)
                 break
             name.remove()
