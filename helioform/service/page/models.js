@@ -1,0 +1,41 @@
+// The choice of model, and the view of its diagram and equations.
+
+import { $, html, svg } from "./dom.js";
+
+const ICONS = {
+  "flat-plate": "M6 29 17 7h25L31 29ZM14.5 29l11-22M23 29 34 7M36 19l5 10",
+  "evacuated-tube": "M16 5h27v4H16ZM19 9 8 31M26 9 15 31M33 9 22 31M40 9 29 31",
+  unglazed: "M4 26 14 12h30L34 26ZM12 22h20M16 17h20M8 7q3-3 6 0t6 0",
+  transpired: "M14 5h20v27H14ZM20 11v.1M28 11v.1M20 18v.1M28 18v.1M20 25v.1M28 25v.1M3 18h7l-3-3m3 3-3 3M37 9h8l-3-3m3 3-3 3",
+  "multi-trough": "M3 11h42v17H3ZM6 17q6 14 12 0 6 14 12 0 6 14 12 0M12 17v.1M24 17v.1M36 17v.1",
+  trough: "M7 9q17 30 34 0M24 24v8m-6 0h12M24 15v9M24 7a4 4 0 1 0 .1 0M24 11v.1",
+  "bare-trough": "M7 9q17 30 34 0M24 24v8m-6 0h12M24 13v11M24 9.5a1.7 1.7 0 1 0 .1 0",
+  dish: "M11 7q-1 22 23 19ZM11 7l21-1 2 20M30 4l4 4M18 23v9m-6 0h12",
+  "water-heater": "M3 28 10 13h13l-7 15ZM32 9q6-6 12 0v20q-6 5-12 0ZM23 13h9M16 28h16M35 18h6M35 23h6",
+  "process-heat": "M2 19q8 14 16 0M10 18v.1M10 26v5M3 31h42V6h-5v13l-8-5v5l-8-5v17",
+};
+
+export const titleOf = (name) => name[0].toUpperCase() + name.slice(1).replace(/(?<!multi)-/, " ");
+
+export function listModels(models, chosen, onChoose) {
+  const order = Object.keys(ICONS), place = ({ name }) => (order.includes(name) ? order.indexOf(name) : order.length);
+  const card = ({ name, summary }) => html("label", { title: summary },
+    html("input", { type: "radio", name: "model", value: name, class: "unseen", checked: name === chosen, onchange: () => onChoose(name) }),
+    svg("svg", { viewBox: "0 0 48 36", "aria-hidden": "true" }, svg("path", { d: ICONS[name] ?? ICONS["flat-plate"] })),
+    titleOf(name));
+  $("models").replaceChildren(...[...models].sort((a, b) => place(a) - place(b)).map(card));
+}
+
+export function showModel({ name, doc, diagram, equations, compiled }) {
+  const paragraphs = doc.split("\n\n");
+  const withCode = (text) => text.split("`").map((part, i) => (i % 2 ? html("code", {}, part) : part));
+  $("model-name").textContent = titleOf(name);
+  $("model-summary").textContent = paragraphs[0];
+  $("doc").replaceChildren(...paragraphs.map((text) => html("p", {}, withCode(text))));
+  $("diagram").src = `data:image/svg+xml,${encodeURIComponent(diagram)}`;
+  $("facts").textContent = `${compiled.equations} equations, ${compiled.states.length} states`;
+  const line = ({ text, where }) => html("div", { class: "equation" }, html("code", {}, text), html("small", {}, where));
+  const components = [...new Set(equations.map(({ component }) => component))];
+  $("equations").replaceChildren(...components.map((component, i) =>
+    html("details", { open: i < 2 }, html("summary", {}, component), equations.filter((e) => e.component === component).map(line))));
+}

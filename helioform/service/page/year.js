@@ -1,0 +1,121 @@
+// The view of one run: its figures, its months, its hours and one week.
+
+import { chart, hourMap, legend } from "./charts.js";
+import { $, html, number, table } from "./dom.js";
+
+const HOUR = 3_600_000; // ms
+const [HEAT, SUN, COOL, NEUTRAL, DEEP] = ["heat", "sun", "cool", "neutral", "deep"].map((name) => `var(--${name})`);
+const POWERS = [
+  ["Q_solar", "Sunlight", SUN, "area"], ["Q_useful", "Useful heat", HEAT, "line"], ["Q_demand", "Demand", NEUTRAL, "line"],
+];
+const TEMPERATURES = [["T_out", "Outlet", DEEP], ["T_tank_top", "Top of the tank", DEEP], ["T_amb", "Air", COOL]];
+let run = null;
+
+export function showYear(result) {
+  run = result;
+  const chosen = $("quantity").value in run.series ? $("quantity").value : "Q_useful";
+  $("quantity").replaceChildren(
+    ...Object.entries(run.series).map(([name, { about }]) => html("option", { value: name, selected: name === chosen }, about)));
+  run.midnight = Date.parse(`${run.first_hour.slice(0, 10)}T00:00Z`);
+  run.offset = Number(run.first_hour.slice(11));
+  run.days = Math.ceil((run.offset + run.series.T_amb.values.length) / 24);
+  $("day").max = Math.max(0, run.days - 7);
+  showFigures();
+  drawYear();
+}
+
+function showFigures() {
+  const s = run.summary, period = run.days >= 365 && run.days <= 367 ? "a year" : `in ${run.days} days`;
+  const energy = (kWh) => (kWh >= 1e5 ? [kWh / 1000, "MWh"] : [kWh, "kWh"]);
+  const figures = "solar_fraction" in s
+    ? [["Solar fraction", 100 * s.solar_fraction, "%"], [`Yield ${period}`, ...energy(s.yield_kWh)],
+      ["Demand", ...energy(s.demand_kWh)], ["Auxiliary heat", ...energy(s.auxiliary_kWh)]]
+    : [[`Yield ${period}`, ...energy(s.yield_kWh)], [`On each of ${number(s.area_m2)} m²`, s.yield_kWh / s.area_m2, "kWh/m²"],
+      ["Efficiency", 100 * s.efficiency, "%"], ["Sunlight", ...energy(s.solar_kWh)]];
+  $("figures").replaceChildren(...figures.map(([name, value, unit]) =>
+    html("div", {}, html("dt", {}, name), html("dd", {}, number(value), " ", html("small", {}, unit)))));
+  $("headline").textContent = `${figures[0][0]}: ${number(figures[0][1])} ${figures[0][2]}`;
+  $("warnings").replaceChildren(...s.warnings.map((text) => html("li", {}, text)));
+}
+
+export function drawYear() {
+  if (!run || $("year").hidden) return;
+  drawMonths();
+  drawMap();
+  drawWeek();
+}
+
+function drawMonths() {
+  const m = run.monthly, factor = Math.max(...m.solar_kWh) >= 1e4 ? 1e-3 : 1, unit = factor < 1 ? "MWh" : "kWh";
+  const bar = (name, values, colour, more) => ({ name, values: values.map((v) => v * factor), colour, kind: "bar", ...more });
+  let series = [bar("Sunlight", m.solar_kWh, SUN, { share: 0.74 }), bar("Yield", m.yield_kWh, HEAT, { share: 0.74 })];
+  if (m.demand_kWh) {
+    const solar = bar("Demand met by the sun", m.demand_kWh.map((v, i) => v - m.auxiliary_kWh[i]), HEAT, { share: 0.74 });
+    const yielded = { ...series[1], kind: "line", colour: DEEP };
+    series = [solar, bar("Auxiliary", m.auxiliary_kWh, NEUTRAL, { on: solar, share: 0.74 }), yielded];
+  }
+  const every = Math.ceil(run.months.length / 12), isNarrow = $("months").clientWidth < 420;
+  const marks = run.months.map((name, i) => [i + 0.5, isNarrow ? name[0] : name]).filter((_, i) => i % every === 0);
+  chart($("months"), { series, unit, marks, label: "Energy in each month", slotName: (i) => run.months[i] });
+  legend($("months-legend"), series);
+  const rows = run.months.map((name, i) => [name, ...series.map((s) => number(s.values[i]))]);
+  $("months-table").replaceChildren(table(["Month", ...series.map((s) => `${s.name}, ${unit}`)], rows));
+}
+
+const date = (day, parts) => new Date(run.midnight + day * 24 * HOUR).toLocaleDateString("en-GB", { timeZone: "UTC", ...parts });
+const dayName = (day) => date(day, { day: "numeric", month: "short" });
+const hourName = (hour) => `${dayName(Math.floor(hour / 24))}, ${hour % 24}:00 to ${(hour % 24) + 1}:00`;
+
+/** A series in everyday units. All powers of a run share one. */
+function everyday(name) {
+  const { unit, values } = run.series[name];
+  if (unit === "K") return { unit: "°C", values: values.map((v) => v - 273.15) };
+  return run.summary.area_m2 > 10 ? { unit: "kW", values: values.map((v) => v / 1000) } : { unit, values };
+}
+
+function drawMap() {
+  const name = $("quantity").value, { unit, values } = everyday(name), { offset, days } = run;
+  const isNarrow = $("map").clientWidth < 420, every = Math.ceil(days / (days > 90 ? 367 : 6));
+  const all = Array.from({ length: days }, (_, day) => day);
+  const marks = (days > 90 ? all.filter((day) => new Date(run.midnight + day * 24 * HOUR).getUTCDate() === 15) : all)
+    .filter((_, i) => i % every === 0)
+    .map((day) => [day + 0.5, days > 90 ? date(day, { month: "short" }).slice(0, isNarrow ? 1 : 3) : dayName(day)]);
+  const scale = hourMap($("map"), {
+    values, offset, days, marks, week: Number($("day").value), fromZero: unit !== "°C",
+    label: `${run.series[name].about}, by day and hour`,
+    onPoint: (day, hour) => {
+      $("map-reading").textContent = `${hourName(24 * day + hour)}: ${number(values[24 * day + hour - offset])} ${unit}`;
+    },
+    onPick: (day) => {
+      $("day").value = day - 3;
+      $("day").oninput();
+    },
+  });
+  $("map-reading").textContent = "Standard time. Click a day to see its week.";
+  $("scale").replaceChildren(
+    number(scale.least), html("i", { style: { background: scale.gradient } }), `${number(scale.most)} ${unit}`);
+}
+
+function drawWeek() {
+  const first = Number($("day").value), days = Math.min(7, run.days);
+  const cut = ([key, name, colour, kind]) => {
+    const { unit, values } = everyday(key);
+    return { name, colour, kind, unit, values: Array.from({ length: 24 * days }, (_, i) => values[24 * first + i - run.offset]) };
+  };
+  const [powers, temperatures] = [POWERS, TEMPERATURES].map((list) => list.filter(([key]) => key in run.series).map(cut));
+  const name = $("week-power").clientWidth < 480 ? (day) => date(day, { day: "numeric" }) : dayName;
+  const marks = Array.from({ length: days }, (_, i) => [24 * i + 12, name(first + i)]);
+  const slotName = (i) => hourName(24 * first + i), title = `${dayName(first)} to ${dayName(first + days - 1)}`;
+  chart($("week-power"), { series: powers, unit: powers[0].unit, marks: [], slotName, height: 190, label: `Heat rates, ${title}` });
+  chart($("week-temperature"), {
+    series: temperatures, unit: "°C", marks, slotName, height: 150, fromZero: false, label: `Temperatures, ${title}`,
+  });
+  legend($("week-legend"), [...powers, ...temperatures]);
+  $("week-title").textContent = $("day").ariaValueText = title;
+}
+
+$("quantity").onchange = $("day").oninput = () => {
+  if (!run) return;
+  drawMap();
+  drawWeek();
+};
