@@ -120,9 +120,8 @@ def _links(flat: FlatModel) -> list[Link]:
         for source in names_in(equation.right):
             is_back = flat.variables[source].kind == "input" and flat.variables[target].kind != "input"
             if flat.variables[source].kind != "parameter":
-                note(
-                    *((target, source) if is_back and equation.is_connection else (source, target)), "signal"
-                )
+                start, end = (target, source) if is_back and equation.is_connection else (source, target)
+                note(start, end, "signal")
     return [Link(*key, tuple(names)) for key, names in found.items()]
 
 

@@ -37,7 +37,8 @@ class Document:
 
     def line_of(self, key: str) -> int | None:
         """The line that sets a dotted key or, failing that, the nearest table around it."""
-        wanted, table = _steps(key), ()
+        wanted = _steps(key)
+        table: tuple[str, ...] = ()
         best, nearest = 0, None
         for number, line in enumerate(self.text.split("\n"), 1):
             if header := re.match(r"\s*\[([^#,]+)\]\s*(#|$)", line):

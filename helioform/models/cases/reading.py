@@ -25,7 +25,11 @@ _KINDS = {
     "version": object, "model": str, "weather": str, "parameters": dict, "inputs": dict, "parts": dict,
     "connections": list, "outputs": dict,
 }  # fmt: skip
-_FORMS = {str: 'text in quotes: {} = "..."', dict: "a table: [{}]", list: "a list: {} = [[...], [...]]"}
+_FORMS: dict[type, str] = {
+    str: 'text in quotes: {} = "..."',
+    dict: "a table: [{}]",
+    list: "a list: {} = [[...], [...]]",
+}
 
 
 def load_case(path: str | os.PathLike[str], *, allow_python: bool = False) -> Case:
@@ -66,8 +70,8 @@ class _Reader:
     def case(self) -> Case:
         self._check_keys()
         kind = self._assembly() if "parts" in self.tables else self._model()
-        for table in ("parameters", "inputs"):
-            self._take(self.tables.get(table, {}), "", table)
+        for key in ("parameters", "inputs"):
+            self._take(self.tables.get(key, {}), "", key)
         weather = self._weather()
         while self.pending:
             parts = self._parts(kind)

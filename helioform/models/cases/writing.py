@@ -178,7 +178,11 @@ class _Writer:
 
 
 def _quantity(variable: FlatVariable, value: Any, is_exact: bool) -> str:
-    if not isinstance(value, str | Real) and not hasattr(value, "magnitude") and getattr(value, "ndim", 1):
+    if (
+        not isinstance(value, str | Real)
+        and not hasattr(value, "magnitude")
+        and getattr(value, "ndim", 1) > 0
+    ):
         raise InputError(f"{variable.name}: a case file holds only constant numbers.", variable.name)
     number = checked(variable, value) if is_exact else value
     if isinstance(value, str) and split_quantity(value)[1]:

@@ -60,7 +60,7 @@ def _as_collector(defaults: Mapping[str, Mapping[str, Any]], value: Any) -> Comp
 
 
 @cache
-def _with_defaults(kind: type[Component], changes: Defaults) -> type[Component]:
+def _with_defaults(kind: Any, changes: Defaults) -> type[Component]:
     """A subclass, since a modifier would mark the value as one that the user need not see."""
     if not changes:
         return kind
@@ -73,6 +73,11 @@ def offered(part: Component, name: str) -> Any:
     return getattr(part, name) if name in part._scope.declared else None
 
 
+def as_source(value: Any) -> Any:
+    """A value for the right of an equation. An input that stood alone there could be taken as driven by it."""
+    return None if value is None else 1.0 * value
+
+
 def _twin(first: Component) -> Component:
     """A template whose choices, parameters and weather follow those of the instance `first`."""
     top, modifiers = first._scope, {}
@@ -81,10 +86,10 @@ def _twin(first: Component) -> Component:
             path = scope.full(name)
             if isinstance(declared, Structural):
                 modifiers[path] = scope.tree.choices[path].value
-            elif (isinstance(declared, Parameter) and not declared.final) or (
-                isinstance(declared, Input) and scope is top and name not in ("T_in", "m_flow", "focus")
-            ):
+            elif isinstance(declared, Parameter) and not declared.final:
                 modifiers[path] = scope.resolve(name)
+            elif isinstance(declared, Input) and scope is top and name not in ("T_in", "m_flow", "focus"):
+                modifiers[path] = as_source(scope.resolve(name))
     start = len(top.path) + 1
     return type(first)(**{path[start:]: value for path, value in modifiers.items() if value is not None})
 

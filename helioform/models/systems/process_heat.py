@@ -19,6 +19,8 @@ ROOM = 293.15  # K
 DESIGN_GAIN = 1100.0  # W/m2 that the greatest flow carries from T_return to T_set: 1.5 times a clear noon's
 DESIGN_FLUX = 1000.0  # kg/(s.m2) in the pipes at the greatest flow
 DISHES = 75.0  # of the default size, which have the area of the default trough
+# A dish's coil turns turbulent within the range of the flow, so more flow first makes its outlet hotter.
+DISH_TUNING = {"gain": 1.0, "response_time": 60.0}
 
 
 def _greatest_flow(self: Any) -> Value:
@@ -72,9 +74,10 @@ class ProcessHeat(Plant):
         common = {"fluid": fluid, "T_design": self.T_return}
         pipe = {"length": self.pipe_length, "diameter": self.pipe_diameter, "T_amb": self.T_amb}
         pipe |= {**common, "wall": 0.002, "insulation": 0.05, "conductivity": 0.05}
-        self.controller = OutletController(
-            fluid=fluid, T_set=self.T_set, m_flow_max=self.m_flow, dT_full=(self.T_set - self.T_return) / 2
-        )
+        control = {"fluid": fluid, "T_set": self.T_set, "m_flow_max": self.m_flow}
+        if isinstance(self.collector, Dish):
+            control |= DISH_TUNING
+        self.controller = OutletController(dT_full=(self.T_set - self.T_return) / 2, **control)
         self.pump = Pump(m_flow=self.m_flow, power=0.0, efficiency=0.5, p_fill=16e5, **common)
         self.cold_pipe, self.hot_pipe = InsulatedPipe(**pipe), InsulatedPipe(**pipe)
         self.mixer = Mixer(fluid=fluid)

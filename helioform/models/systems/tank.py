@@ -12,7 +12,7 @@ from helioform.models.systems.controls import Thermostat
 from helioform.models.systems.piping import T_DESIGN
 
 
-def _height(default: float, doc: str) -> Structural:
+def _height(default: float, doc: str) -> Any:
     return Structural(default, convert=float, min=0, max=1, doc=f"{doc}, as a share of the tank's height")
 
 
