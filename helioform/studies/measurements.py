@@ -41,15 +41,21 @@ def read_measurements(
         raise InputError("measured must be a DataFrame or a table file.", "measured")
     if isinstance(source, pd.DataFrame):
         name = source.attrs.get("name", name)
-        if isinstance(source.index, pd.RangeIndex) and "time" in source:
-            source = source.set_index("time")
-        source = source.infer_objects().select_dtypes(["number", "bool"]).sort_index(kind="stable")
+        if isinstance(source.index, pd.RangeIndex):
+            clocks = ["time"] if "time" in source else [c for c, v in source.items() if v.dtype.kind in "mM"]
+            source = source.set_index(clocks[0]) if clocks else source
+        source = _numeric(source, name).sort_index(kind="stable")
     own = {key: item for key, item in read_inputs(source).items() if isinstance(item, Series)}
     index = next((item.index for item in own.values()), None)
     if index is None or any(item.index is None or not item.index.equals(index) for item in own.values()):
         raise InputError(f"{name} needs columns of numbers that share one index of times.", "measured")
     if len(index) < 2:
         raise InputError(f"{name} has fewer than two rows.", "measured")
+    if not (rises := np.diff(seconds_in(index)) > 0).all():
+        stamp = index[int(rises.argmin()) + 1]
+        raise InputError(
+            f"The times of {name} must rise, but {stamp} does not. Drop repeated rows.", "measured"
+        )
     if columns is not None and not isinstance(columns, Mapping):
         raise InputError('columns must map names to headings, as in {"T_out": "te_out"}.', "columns")
     mapped = {str(key): _column(str(key), text, own, name, index) for key, text in (columns or {}).items()}
@@ -60,6 +66,26 @@ def read_measurements(
         if not selected.any():
             raise InputError(f"No row of {name} passes the filter {where!r}.", "where")
     return Measurements(name, index, own | mapped, tuple(mapped), selected)
+
+
+def _numeric(frame: pd.DataFrame, table: str) -> pd.DataFrame:
+    """Without the columns of dates and remarks. One of numbers with a word in it is a fault, not a remark."""
+    kept = []
+    for label, column in frame.items():
+        if column.dtype.kind in "mM":
+            continue
+        numbers = pd.to_numeric(column, errors="coerce")
+        faults = numbers.isna() & column.notna()
+        if not faults.any():
+            kept.append(numbers.astype(float))
+        elif numbers.notna().any():
+            row = int(faults.to_numpy().argmax())
+            raise InputError(
+                f"{table}, column {label}: {column.iloc[row]!r:.40} at {frame.index[row]} is not a number. "
+                "Put NaN there, or drop the column.",
+                "measured",
+            )
+    return pd.concat(kept, axis=1) if kept else frame.iloc[:, :0]
 
 
 def _column(target: str, text: str, own: Mapping[str, Series], table: str, index: pd.Index) -> Series:
@@ -150,8 +176,8 @@ def sun_at(index: pd.Index, site: Any) -> tuple[float, float, dict[str, np.ndarr
         ) from None
     if getattr(index, "tz", None) is None:
         raise InputError(
-            "To place the sun, the stamps need dates and a time zone. Give --read timezone=ZONE, or in Python localize the "
-            "index.",
+            "To place the sun, the stamps need dates and a time zone. Give --read timezone=ZONE, "
+            "or in Python localize the index.",
             "site",
         )
     middles = index - pd.to_timedelta(lengths_of(seconds_in(index)) / 2, "s")

@@ -24,6 +24,8 @@ from helioform.studies.unknowns import Unknown, check_constant, read_unknowns, w
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+__all__ = ["Sensitivity", "sensitivity"]
+
 _MOST_BARS = 20
 
 
@@ -114,7 +116,7 @@ def sensitivity(
     text = quantities.formulas[0].text
     if not np.isfinite(found).all():
         raise InputError(f"{text} is not a finite number in this run.", "of")
-    rows = []
+    rows: list[tuple[Any, ...]] = []
     for unknown, value, slope in zip(unknowns, np.mean(points, 0), np.mean(gradients, 0), strict=True):
         variable = unknown.variable
         change = 5.0 if variable.is_temperature else math.radians(5) if variable.unit == "rad" else value / 10

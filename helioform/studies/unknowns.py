@@ -85,14 +85,15 @@ def check_constant(
 
 
 def _ranges(wanted: Any, field: str) -> dict[str, tuple[Any, Any]]:
+    pairs: list[tuple[Any, Any]]
     if isinstance(wanted, Mapping):
         pairs = list(wanted.items())
     elif isinstance(wanted, str) or (isinstance(wanted, Iterable) and not isinstance(wanted, bytes)):
         pairs = []
         for item in [wanted] if isinstance(wanted, str) else wanted:
             for part in [item] if "=" in str(item) else str(item).split(","):
-                name, equals, bounds = str(part).partition("=")
-                pairs.append((name.strip(), bounds if equals else None))
+                name, equals, text = str(part).partition("=")
+                pairs.append((name.strip(), text if equals else None))
     else:
         pairs = []
     if not pairs:

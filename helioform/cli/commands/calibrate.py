@@ -67,7 +67,10 @@ def calibrate(
         parameters=options.settings(settings), inputs=inputs, columns=options.settings(columns, "--column"),
         where=where, site=site, fit_days=fit_days, hold_out=hold_out, warm_up=warm_up, rtol=rtol,
     )  # fmt: skip
-    print_json(result.to_dict()) if as_json else _print(result)
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        _print(result)
     study_options.save_plot(result, plot)
     if out:
         result.save_case(out)

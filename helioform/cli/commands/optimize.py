@@ -48,7 +48,10 @@ def optimize(
         constraints=constraints or (), parameters=options.settings(settings), inputs=inputs, start=start,
         stop=stop, rtol=rtol,
     )  # fmt: skip
-    print_json(result.to_dict()) if as_json else _print(result)
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        _print(result)
     study_options.save_plot(result, plot)
     if not result.feasible:
         raise typer.Exit(1)

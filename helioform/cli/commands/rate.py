@@ -7,6 +7,7 @@ import typer
 
 from helioform.cli import options, study_options
 from helioform.cli.output import print_json, print_table
+from helioform.errors import InputError
 
 _MOST_ROWS = 30
 
@@ -59,6 +60,8 @@ def rate(
     study_options.check_outputs(plot, out)
     if datasheet:
         pages.check_page_path(datasheet)
+    if reading and not study.is_table(model):
+        raise InputError(f"--read is for a table of measurements, and {model} is a model.", "read")
     subject: Any = study_options.read_measured(model, reading) if study.is_table(model) else model
     rating = study.rate(
         subject, parameters=options.settings(settings), inlet=inlet, stagnation_irradiance=stagnation_irradiance,

@@ -53,7 +53,10 @@ def size(
         model, sources and sources[0], target=target, people=people, months=months, tanks=tanks, most=most,
         prices=options.settings(prices, "--price") or None, parameters=options.settings(settings), inputs=inputs,
     )  # fmt: skip
-    print_json(result.to_dict()) if as_json else _print(result)
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        _print(result)
     study_options.save_plot(result, plot)
     if out:
         result.save_case(out)
@@ -84,7 +87,7 @@ def _print(result: "Sizing") -> None:
             rows += [["Net present value", _money(money["net_present_value"]), terms]]
     verdict = "to reach" if result.reached else "the best that falls short of"
     print_table(
-        ["", "", ""],
+        ["", "Value", "Unit"],
         rows,
         title=f"{result.model}: {verdict} {100 * result.target:.4g} %{period}",
         left=(0, 2),

@@ -36,7 +36,7 @@ class Tangent:
         self._shape, self._rounds = (len(outputs), len(names)), _WORK_PER_CALL // (dae.w.numel() + 20) + 1
         with symbolic_work:
             files = sources(dae, outputs, names)
-        flags = (*FLAGS, f"-mcpu={cpu()}", "-ffp-contract=fast", "-fno-strict-aliasing")
+        flags: tuple[str, ...] = (*FLAGS, f"-mcpu={cpu()}", "-ffp-contract=fast", "-fno-strict-aliasing")
         if cpu() == "x86_64_v4":
             flags += ("-mprefer-vector-width=512",)
         try:

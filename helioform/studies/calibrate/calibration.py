@@ -29,9 +29,7 @@ class Calibration:
     correlation: dict[str, dict[str, float]]
     confounded: list[list[str]]  # groups that the data cannot tell apart
     at_bound: dict[str, str]  # `low` or `high`
-    inflation: (
-        float  # how many times wider the errors are, at most, than independent residuals would make them
-    )
+    inflation: float  # the most that correlated residuals widen a standard error by
     errors: dict[str, dict[str, Any]]  # `before`, `fit`, and `held_out` or `cross_validated`
     days: dict[str, dict[str, Any]]
     stretches: int  # separate runs, between gaps
@@ -55,13 +53,12 @@ class Calibration:
         from helioform.models.cases import save_case
 
         model, settings = self._case
-        lines = [
-            f"{name} = {value:.6g} ± {self.standard_errors[name]:.2g} {self._unknowns[name].variable.unit or ''}"
-            for name, value in self.parameters.items()
-        ]
-        head = f"Fitted to {self.errors['fit']['rows']} measured rows, with standard errors:"
-        comment = "\n".join([head, *(line.removesuffix(" 1") for line in lines)])
-        save_case(path, model, settings | self.parameters, comment=comment)
+        lines = [f"Fitted to {self.errors['fit']['rows']} measured rows, with standard errors:"]
+        for name, value in self.parameters.items():
+            unit = self._unknowns[name].variable.unit
+            error = float(f"{self.standard_errors[name]:.2g}")
+            lines.append(f"{name} = {value:.6g} ± {error:g} {'' if unit in (None, '1') else unit}")
+        save_case(path, model, settings | self.parameters, comment="\n".join(lines))
 
     def plot(self) -> "Figure":
         """Measurement, model and their difference over the compared rows, with the days side by side."""
@@ -92,12 +89,12 @@ class Calibration:
                 shown, unit = for_people(values - measured, variable.unit, difference=True)
                 bottom.plot(shown, color=colour, linewidth=0.7, label=label)
             bottom.axhline(0, color="black", linewidth=0.6)
-            bottom.set_ylabel(figures.plain(f"Model − measured, {unit}".rstrip(", ")))
+            bottom.set_ylabel(figures.plain(f"Error, {unit}".rstrip(", ")))
         held = [(a, b) for a, b in zip(firsts, lasts, strict=True) if not comparison.fitted[rows[a]]]
         for panel in axes:
             panel.grid(False, axis="x")
             for k, (first, last) in enumerate(held):
-                label = "Held out" if k == 0 and panel is axes[0] else None
+                label = "Held out" if k == 0 and panel is axes[0] else ""
                 panel.axvspan(first, last, color=figures.SKY, alpha=0.13, linewidth=0, label=label)
             panel.legend(frameon=False, ncols=3, loc="lower right", bbox_to_anchor=(1, 0.97))
         ticks = firsts[:: len(firsts) // _MOST_LABELS + 1]

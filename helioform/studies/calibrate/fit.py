@@ -64,13 +64,14 @@ def calibrate(
     case = resolve(model)
     table = read_measurements(measured, columns, where)
     given = gather_settings(case, parameters, inputs)
-    signals = sort_signals(case, given, table, site)
+    weather = case.weather if weather is None else weather
+    signals = sort_signals(case, given, table, site, weather is not None)
     dae, unknowns = read_unknowns(case, signals.settings, fit, "fit")
     drive = None
-    if weather is not None or case.weather is not None:
+    if weather is not None:
         from helioform.weather import drive as load
 
-        drive = load(case.weather if weather is None else weather)
+        drive = load(weather)
     plan = schedule(
         table.index, signals.settings, drive, None if warm_up is None else seconds_of("warm_up", warm_up)
     )
@@ -114,7 +115,10 @@ def calibrate(
         parameters=dict(zip(names, values.tolist(), strict=True)),
         standard_errors=dict(zip(names, spread.errors.tolist(), strict=True)),
         start=dict(zip(names, fitting.start.tolist(), strict=True)),
-        correlation={a: dict(zip(names, row.tolist(), strict=True)) for a, row in zip(names, spread.correlation, strict=True)},
+        correlation={
+            name: dict(zip(names, row.tolist(), strict=True))
+            for name, row in zip(names, spread.correlation, strict=True)
+        },
         confounded=[[names[k] for k in group] for group in spread.confounded],
         at_bound=at_bound,
         inflation=spread.inflation,
@@ -126,7 +130,7 @@ def calibrate(
         _comparison=comparison,
         _unknowns=dict(zip(names, unknowns, strict=True)),
         _case=(model, constants),
-    )  # fmt: skip
+    )
 
 
 class _Fit:

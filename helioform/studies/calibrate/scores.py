@@ -14,7 +14,7 @@ from helioform.studies.calibrate.statistics import Block
 from helioform.studies.calibrate.stretches import Schedule, Stretch
 
 Columns = Mapping[str, np.ndarray]
-Heat = Callable[[Columns], np.ndarray]
+Heat = Callable[[Columns, np.ndarray], np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,7 @@ class Comparison:
     measured: Columns
     before: Columns
     after: Columns
-    heat: Heat | None  # W, from the outputs
+    heat: Heat | None  # W, from the outputs in some rows
     left_out: Columns | None = None  # what a fit without the row's own day would predict
 
     @classmethod
@@ -50,16 +50,15 @@ class Comparison:
 
     def cross_validated(self, blocks: Sequence[Block], scales: np.ndarray) -> "Comparison":
         """Leave out each day in turn. One Gauss-Newton step stands for the fit without it."""
-        days = np.unique(self.days[self.fitted])
+        rows = np.concatenate([block.rows for block in blocks])
+        days = _by_day(self.days[rows])
         if len(days) < 2:
             return self
         jacobian = np.concatenate([block.jacobian for block in blocks])
         residuals = np.concatenate([block.residuals for block in blocks])
-        rows = np.concatenate([block.rows for block in blocks])
         jacobian = jacobian / np.linalg.norm(jacobian, axis=0).clip(min=1e-300)
-        normal, shifts, day_of = jacobian.T @ jacobian, np.zeros(len(rows)), self.days[rows]
-        for day in days:
-            own = day_of == day
+        normal, shifts = jacobian.T @ jacobian, np.zeros(len(rows))
+        for own in days.values():
             part = jacobian[own]
             shifts[own] = (
                 part @ np.linalg.lstsq(normal - part.T @ part, part.T @ residuals[own], rcond=1e-10)[0]
@@ -72,38 +71,45 @@ class Comparison:
 
     @property
     def compared(self) -> np.ndarray:
-        return np.isfinite(list(self.measured.values())).any(0)
+        return np.asarray(np.isfinite(list(self.measured.values())).any(0))
 
     def errors(self) -> dict[str, dict[str, Any]]:
         """`before` and `fit` are on the fitted days. `held_out`, or else `cross_validated`, is on the others."""
-        found = {"before": self._score(self.before, self.fitted), "fit": self._score(self.after, self.fitted)}
-        if (held := self.compared & ~self.fitted).any():
+        fitted, held = np.flatnonzero(self.fitted), np.flatnonzero(self.compared & ~self.fitted)
+        found = {"before": self._score(self.before, fitted), "fit": self._score(self.after, fitted)}
+        if held.size:
             found["held_out"] = self._score(self.after, held)
         elif self.left_out is not None:
-            found["cross_validated"] = self._score(self.left_out, self.fitted)
+            found["cross_validated"] = self._score(self.left_out, fitted)
         return found
 
     def by_day(self) -> dict[str, dict[str, Any]]:
-        compared, found = self.compared, {}
-        for day in dict.fromkeys(self.days[compared].tolist()):
-            rows = compared & (self.days == day)
-            found[day] = {"held_out": not self.fitted[rows].any(), **self._score(self.after, rows)}
-        return found
+        rows = np.flatnonzero(self.compared)
+        return {
+            day: {"held_out": not self.fitted[rows[own]].any(), **self._score(self.after, rows[own])}
+            for day, own in _by_day(self.days[rows]).items()
+        }
 
     def _score(self, predicted: Columns, rows: np.ndarray) -> dict[str, Any]:
-        score: dict[str, Any] = {"rows": int(rows.sum()), "rms": {}, "bias": {}}
+        score: dict[str, Any] = {"rows": len(rows), "rms": {}, "bias": {}}
         for name, measured in self.measured.items():
-            misses = (predicted[name] - measured)[rows & np.isfinite(measured)]
-            if misses.size:
-                score["rms"][name], score["bias"][name] = (
-                    float(np.sqrt(np.mean(misses**2))),
-                    float(misses.mean()),
-                )
+            misses = predicted[name][rows] - measured[rows]
+            if (misses := misses[np.isfinite(misses)]).size:
+                score["rms"][name] = float(np.sqrt(np.mean(misses**2)))
+                score["bias"][name] = float(misses.mean())
         if self.heat:
-            energies = np.array([self.heat(predicted), self.heat(self.measured)]) * self.seconds
-            model, measured = energies[:, rows & np.isfinite(energies).all(0)].sum(1)
+            energies = (
+                np.array([self.heat(predicted, rows), self.heat(self.measured, rows)]) * self.seconds[rows]
+            )
+            model, measured = energies[:, np.isfinite(energies).all(0)].sum(1)
             score["heat_ratio"] = float(model / measured) if measured > 0 else np.nan
         return score
+
+
+def _by_day(days: np.ndarray) -> dict[str, np.ndarray]:
+    """The places of each day, in order of time."""
+    places = pd.Series(days).groupby(days, sort=False).indices
+    return {str(day): own for day, own in sorted(places.items(), key=lambda item: item[1][0])}
 
 
 def _heat(
@@ -111,7 +117,7 @@ def _heat(
 ) -> Heat | None:
     """The heat as it was measured, or else as it follows from the outlet, the inlet and the flow."""
     if "Q_useful" in measured:
-        return lambda outputs: outputs["Q_useful"]
+        return lambda outputs, rows: outputs["Q_useful"][rows]
     places = {variable.name: k for k, variable in enumerate(dae.inputs)}
     fluid = getattr(dae.flat.choices.get("fluid"), "value", None)
     if "T_out" not in measured or not {"T_in", "m_flow"} <= places.keys() or not hasattr(fluid, "enthalpy"):
@@ -125,4 +131,4 @@ def _heat(
             ]
     flow[np.isnan(flow)] = 1.0  # a default is a constant, which cancels in the ratio
     enthalpy = fluid.enthalpy  # type: ignore[union-attr]
-    return lambda outputs: flow * (enthalpy(outputs["T_out"]) - enthalpy(inlet))
+    return lambda outputs, rows: flow[rows] * (enthalpy(outputs["T_out"][rows]) - enthalpy(inlet[rows]))

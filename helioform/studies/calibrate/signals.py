@@ -13,6 +13,7 @@ from helioform.solvers.problem import parameter_vector
 from helioform.solvers.timeline import Series
 from helioform.studies.measurements import Measurements, in_si, mass_flow, sun_at
 
+_DRIVERS = ("T_in", "m_flow", "T_amb", "G", "G_beam", "dni")
 _MOST_CLIPPED = 0.25  # of the rows: more readings far below zero than this are not a sensor's noise
 
 
@@ -23,9 +24,12 @@ class Signals:
     notes: list[str]
 
 
-def sort_signals(case: Case, given: dict[str, Any], table: Measurements, site: Any) -> Signals:
+def sort_signals(
+    case: Case, given: dict[str, Any], table: Measurements, site: Any, has_weather: bool
+) -> Signals:
     """A column with an input's name drives it, unless that is set. One with an output's name is compared."""
-    settings, notes = dict(given), []
+    settings = dict(given)
+    notes: list[str] = []
     if (
         "G_beam" in {*table.series, *settings}
         and "mounting" not in settings
@@ -64,7 +68,23 @@ def sort_signals(case: Case, given: dict[str, Any], table: Measurements, site: A
             f"It has {', '.join(list(table.series)[:20])}.",
             "columns",
         )
+    if table.series.keys() - inputs - compared and (unset := _unset(dae, settings, has_weather)):
+        notes.append(
+            f"No column or setting gives {', '.join(unset)}, so the model's default is used. Name each column, "
+            f"as in --column {unset[0]}=HEADING or columns=."
+        )
     return Signals(settings, targets, notes)
+
+
+def _unset(dae: DAE, settings: dict[str, Any], has_weather: bool) -> list[str]:
+    """The inputs that a fit means little without, and that keep their defaults."""
+    return [
+        variable.name
+        for variable in dae.inputs
+        if variable.name in _DRIVERS
+        and variable.name not in settings
+        and not (has_weather and variable.weather)
+    ]
 
 
 def _sun(dae: DAE, settings: dict[str, Any], table: Measurements, site: Any) -> dict[str, Any]:

@@ -84,7 +84,7 @@ def schedule(
     for name, given in series.items():
         assert given.index is not None
         if zone and getattr(given.index, "tz", None):
-            given = replace(given, index=given.index.tz_convert(zone))  # type: ignore[attr-defined]
+            given = replace(given, index=given.index.tz_convert(zone))
         assert given.index is not None
         stamps = _edges_of(given, epoch, weather)[0][1:]
         known, held = np.isfinite(given.values), lengths_of(stamps)

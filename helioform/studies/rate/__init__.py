@@ -12,7 +12,7 @@ from helioform.studies.rate.measured import rate_measured
 from helioform.studies.rate.procedures import rate_model
 from helioform.studies.rate.rating import Rating
 
-__all__ = ["Rating", "is_table", "rate"]
+__all__ = ["Rating", "rate"]
 
 _TABLES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".zip", ".gz")
 

@@ -19,8 +19,9 @@ _PLACEMENT = ("tilt", "azimuth", "max_rotation", "albedo", "rows", "row_spacing"
 def equivalent_of(stand: Stand, coefficients: Mapping[str, float], modifiers: Mapping[str, Any]) -> Case:
     """It has the model's mounting, fluid, flow and inlet temperature, so that it can take its place."""
     flow = stand.usual["m_flow"]
-    settings: dict[str, Any] = {"area": stand.area, "reference_area": stand.area, **coefficients}
-    settings |= {"eta0_b": min(coefficients["eta0_b"], 1.0), "T_in": stand.usual["T_in"], "m_flow": flow}
+    rounded = {name: float(f"{value:.6g}") for name, value in coefficients.items()}
+    settings: dict[str, Any] = {"area": stand.area, "reference_area": stand.area, **rounded}
+    settings |= {"eta0_b": min(rounded["eta0_b"], 1.0), "T_in": stand.usual["T_in"], "m_flow": flow}
     settings |= {"test_flow": flow / stand.area, "wind_reference": stand.usual.get("wind_speed", 0.0)}
     choices = stand.dae.flat.choices
     if "fluid" in choices:

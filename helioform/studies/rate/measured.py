@@ -31,6 +31,7 @@ _SHORTEST = 600.0  # s
 _LEAST_IRRADIANCE = 300.0  # W/m2
 _LEAST_ROWS = 3
 _LEAST_RANGE = 5.0  # K, of the fluid above the air, for a slope
+_NUDGE = 0.01  # of an instrument's uncertainty, for the slope of its effect
 _ASSUMED = {"m_flow": 0.02, "G": 0.02, "area": 0.005, "cp": 0.0, "T": 0.5}
 
 Columns = dict[str, np.ndarray]
@@ -59,8 +60,12 @@ def rate_measured(
     seconds = lengths_of(ends)
     periods = _steady_periods(signals, ends, seconds, table, length)
 
+    used = np.concatenate([np.arange(rows.start, rows.stop) for rows in periods])
+    firsts = np.searchsorted(used, [rows.start for rows in periods])
+    signals, weights = {name: values[used] for name, values in signals.items()}, seconds[used]
+
     def means(values: np.ndarray) -> np.ndarray:
-        return np.array([np.average(values[rows], weights=seconds[rows]) for rows in periods])
+        return np.add.reduceat(values * weights, firsts) / np.add.reduceat(weights, firsts)
 
     def evaluate(**bias: float) -> Columns:
         """The periods' means, had some instruments read higher by this much."""
@@ -71,14 +76,12 @@ def rate_measured(
         found["x"] = ((found["T_in"] + found["T_out"]) / 2 - found["T_amb"]) / found["G"]
         return found | {"efficiency": means(heat) / (area * (1 + bias.get("area", 0.0)) * found["G"])}
 
+    sizes = {name: errors["T" if name[0] == "T" else name] for name in (*_UNITS, "area", "cp")}
+    sides = [[evaluate(**{name: side * size}) for side in (-_NUDGE, _NUDGE)] for name, size in sizes.items()]
+
     def spread(function: Callable[[Columns], np.ndarray]) -> np.ndarray:
         """The effect of each instrument, whose error is the same in every period, added in quadrature."""
-        sizes = {name: errors["T" if name[0] == "T" else name] for name in (*_UNITS, "area", "cp")}
-        sides = [
-            [function(evaluate(**{name: sign * size / 100})) for sign in (-1, 1)]
-            for name, size in sizes.items()
-        ]
-        return np.sqrt(sum((50 * (above - below)) ** 2 for below, above in sides))
+        return np.sqrt(sum((function(above) - function(below)) ** 2 for below, above in sides)) / (2 * _NUDGE)
 
     points, notes = evaluate(), []
     if not 0 < np.median(points["efficiency"]) < 1.05:
@@ -118,16 +121,16 @@ def rate_measured(
     equivalent = None
     if curve := fits.get("parameters"):
         # The sheet's own modifiers and capacity would pass for measured ones.
-        values = {
+        sheet: dict[str, Any] = {
             "eta0_b": min(curve["eta0_hem"], 1.0),
             "k_d": 1.0,
             "b0": 0.0,
             "a1": curve["a1"],
             "a2": curve["a2"],
         }
-        values |= {"a5": 0.0, "area": area, "test_flow": conditions["m_flow"] / area}
+        sheet |= {"a5": 0.0, "area": area, "test_flow": conditions["m_flow"] / area}
         equivalent = replace(
-            resolve("flat-plate"), settings=values | {"fluid": settings.get("fluid", "water")}
+            resolve("flat-plate"), settings=sheet | {"fluid": settings.get("fluid", "water")}
         )
     return Rating(
         model=table.name,

@@ -28,6 +28,7 @@ _HOTTEST_WATER = ZERO_CELSIUS + 75  # K, at the inlet
 _OIL_FROM = ZERO_CELSIUS + 300  # K: a fluid whose range reaches this is tested up to near its top
 _SHARE_OF_STAGNATION = 0.8  # of its rise, that the inlet goes up to at most
 _STAGNATION_AIR = ZERO_CELSIUS + 30
+_HOTTEST_CERTIFIED = ZERO_CELSIUS + 350  # K
 _WINDS = (1.0, 5.0)  # m/s
 _COLD_SKY = 20.0  # K below the air
 _CLEAR_DAY = "clearsky:35,0", "03-21"
@@ -116,6 +117,11 @@ def _stagnation(stand: Stand, irradiance: Any, notes: list[str]) -> dict[str, fl
         return None
     absorbed = point.get("Q_absorbed") or stand.point(is_noted=False, **conditions)["Q_useful"]
     hottest = point[stand.absorber]
+    if hottest > _HOTTEST_CERTIFIED and "T_stagnation" in stand.dae.flat.absent:
+        notes.append(
+            "The stagnation temperature carries the certificate's curve far beyond its test, and is too high. "
+            "Set T_stagnation from the sheet."
+        )
     conductance = absorbed / (hottest - air) if hottest > air else math.nan
     found = {"G": G, "T_amb": air, "T": hottest, "U_L": conductance / stand.area}
     return found | ({"U_L_wall": conductance / point["wall_area"]} if "wall_area" in point else {})
@@ -238,7 +244,7 @@ def _day(
     """The model on its own mounting for a day, and the equivalent collector beside it."""
     from helioform.weather import drive
 
-    loaded = drive(_CLEAR_DAY[0] if weather is None else weather)
+    loaded = drive(_CLEAR_DAY[0] if weather is None else weather, quiet=True)
     start = _CLEAR_DAY[1] if day is None else str(day).strip()
     year = pd.Timestamp(loaded.stamps[0]).year
     try:
@@ -250,7 +256,8 @@ def _day(
     if settings.get("mounting") == "given":
         del settings["mounting"]
     result = quietly(simulate, stand.case, loaded, parameters=settings, **span)
-    stand.note(result)
+    # The datasheet itself says that the default day is generated.
+    stand.note(result, ignored=loaded.warnings if weather is None else ())
     summary = summarize(result)
     found = {"weather": loaded.name, "generated": loaded.generated, "date": f"{first:%m-%d}"}
     found |= {"T_in": stand.usual["T_in"]} if stand.at_ambient else {}

@@ -2,7 +2,7 @@
 
 import json
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -78,9 +78,10 @@ class Stand:
     def findings(self) -> list[str]:
         return list(self._findings.values())
 
-    def note(self, result: xr.Dataset) -> None:
+    def note(self, result: xr.Dataset, ignored: Container[str] = ()) -> None:
         for finding in json.loads(result.attrs["warnings"]):
-            self._findings.setdefault(finding.partition("(")[0], finding)
+            if finding not in ignored:
+                self._findings.setdefault(finding.partition("(")[0], finding)
 
     def point(self, *, is_noted: bool = True, **changes: float) -> dict[str, float]:
         """A steady point, with `G`, the heat `q` by area, and `dT` from the air to the mean of the fluid."""

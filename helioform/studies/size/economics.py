@@ -65,6 +65,8 @@ def cost_of_heat(
     lifetime: float = 20,
 ) -> float:
     """The price of a kWh that just pays back an investment and its `running` costs. Heat and costs are a year's."""
+    if not (0 <= discount_rate < 1 and lifetime > 0):
+        raise InputError("discount_rate is a share, such as 0.05, and lifetime is in years, above zero.")
     return (investment / _annuity(discount_rate, lifetime) + running) / heat_kWh if heat_kWh > 0 else math.inf
 
 

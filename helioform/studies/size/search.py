@@ -1,7 +1,7 @@
 """Whole years of a system, for more and more collectors and each tank, until the target is met."""
 
 import calendar
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -9,6 +9,8 @@ import numpy as np
 
 from helioform.errors import InputError, warn
 from helioform.models.catalog import Case, library_name, resolve
+from helioform.models.language.flat import FlatVariable
+from helioform.models.language.location import caller
 from helioform.models.language.values import checked
 from helioform.progress import progress
 from helioform.solvers import diagnosis, results
@@ -29,6 +31,7 @@ from helioform.units import split_quantity
 DRAW_A_PERSON = 50.0  # kg a day
 _TANKS = np.outer(10.0 ** np.arange(-2, 4), [1, 1.5, 2, 2.5, 3, 4, 5, 7.5]).ravel().round(6)  # m3
 _TANK_RANGE = (0.5, 2.6)  # of a day's draw, or of the model's own tank
+_MOST_TANK = 100  # times that: a bare number beyond it was meant in litres
 _ONE_BY_ONE = 6  # strings, beyond which the count grows by half and is then bisected
 _YEAR = 365 * 86400.0  # s
 _CLOSE = 0.001  # of the solar fraction: no reason to buy more
@@ -64,7 +67,7 @@ def size(
     goal, chosen = _fraction(target), _months(months)
     costs = None if prices is None else read_prices(prices)
     case = resolve(model)
-    case, settings = _system(case, gather_settings(case, parameters, inputs))
+    case, settings, string_flow = _system(case, gather_settings(case, parameters, inputs))
     if people is not None:
         if "daily_draw" in (parameters or {}):
             raise InputError("Give people or daily_draw, not both.", "people")
@@ -84,7 +87,12 @@ def size(
         raise InputError("Payback needs a year of weather. Give one, or leave out the prices.", "weather")
     if tanks is None and "tank_volume" in (parameters or {}):
         tanks = [settings["tank_volume"]]
-    trials = _Trials(dae, settings, timeline, _tanks(dae, settings, timeline, tanks), chosen, tolerance(rtol))
+
+    def design(strings: int, tank: float) -> dict[str, Any]:
+        flow = {} if string_flow is None else {"m_flow": strings * string_flow}
+        return settings | flow | {"parallel": strings, "tank_volume": tank}
+
+    trials = _Trials(dae, design, timeline, _tanks(dae, settings, timeline, tanks), chosen, tolerance(rtol))
     with progress("Sizing"):
         strings, tank = trials.search(goal, most // in_series)
         summary, monthly, notes = trials.details(strings, tank)
@@ -118,7 +126,7 @@ def size(
             for volume, value in row.items()
         ],
         warnings=notes,
-        case=replace(case, settings=settings | {"parallel": strings, "tank_volume": tank}),
+        case=replace(case, settings=design(strings, tank)),
     )
 
 
@@ -126,13 +134,13 @@ class _Trials:
     def __init__(
         self,
         dae: DAE,
-        settings: Mapping[str, Any],
+        design: Callable[[int, float], Mapping[str, Any]],
         timeline: Timeline,
         tanks: list[float],
         months: list[int],
         rtol: float,
     ) -> None:
-        self.dae, self.settings, self.timeline, self.tanks, self.rtol = dae, settings, timeline, tanks, rtol
+        self.dae, self.design, self.timeline, self.tanks, self.rtol = dae, design, timeline, tanks, rtol
         self.outputs = tuple(name for name in NEEDED if name in dae.outputs and name != results.STORED_ENERGY)
         self.kernel = kernel_for(dae, self.outputs, lanes() if len(tanks) > 2 else 1)
         self.seconds = np.diff(timeline.row_edges)
@@ -154,8 +162,7 @@ class _Trials:
     def best(self, strings: int) -> float:
         """The highest fraction that any tank gives."""
         if strings not in self.fractions:
-            choices = [{**self.settings, "parallel": strings, "tank_volume": tank} for tank in self.tanks]
-            problems = [bind(self.dae, choice, self.timeline) for choice in choices]
+            problems = [bind(self.dae, self.design(strings, tank), self.timeline) for tank in self.tanks]
             row = self.fractions[strings] = {}
             for tank, problem, outcome in zip(
                 self.tanks, problems, self.kernel.run(problems, self.rtol), strict=True
@@ -201,18 +208,21 @@ class _Trials:
         return area | self._sums(outcome, slice(None)), monthly, notes
 
 
-def _system(case: Case, settings: dict[str, Any]) -> tuple[Case, dict[str, Any]]:
-    """A collector goes into a water heater, and takes its own settings with it."""
+def _system(case: Case, settings: dict[str, Any]) -> tuple[Case, dict[str, Any], float | None]:
+    """A collector goes into a water heater, and takes its own settings with it. Its flow is each string's."""
     kind = case.kind
     if hasattr(kind, "tank_volume") or not hasattr(kind, "T_out"):
-        return case, settings
+        return case, settings, None
+    flow = None
+    if "m_flow" in settings:
+        flow = checked(FlatVariable("m_flow", "parameter", "kg/s", None, caller(), min=0), settings["m_flow"])
     renamed = {
-        f"collector.{name}" if name in kind._declared and name != "m_flow" else name: value
+        f"collector.{name}" if name in kind._declared else name: value
         for name, value in settings.items()
-        if name != "T_in"
+        if name not in ("T_in", "m_flow")
     }
     heater = replace(resolve("water-heater"), weather=case.weather)
-    return heater, renamed | {"collector": library_name(kind) or kind}
+    return heater, renamed | {"collector": library_name(kind) or kind}, flow
 
 
 def _compiled(case: Case, settings: dict[str, Any]) -> DAE:
@@ -238,17 +248,16 @@ def _compiled(case: Case, settings: dict[str, Any]) -> DAE:
 
 
 def _tanks(dae: DAE, settings: Mapping[str, Any], timeline: Timeline, given: Any) -> list[float]:
+    values = bind(dae, settings, timeline).values
+    usual = values.get("daily_draw", 0.0) / 1e3 or values["tank_volume"]
     if given is None:
-        values = bind(dae, settings, timeline).values
-        usual = values.get("daily_draw", 0.0) / 1e3 or values["tank_volume"]
         low, high = (share * usual for share in _TANK_RANGE)
         return _TANKS[(_TANKS >= low - 1e-9) & (_TANKS <= high)].tolist() or [usual]
     tanks = sorted({checked(dae.flat.variables["tank_volume"], item) for item in _items(given)})
     if not tanks:
         raise InputError("tanks is empty. Give volumes, such as 200L,300L.", "tanks")
-    if isinstance(given, str) and any(
-        not split_quantity(item)[1] and float(item) >= 50 for item in _items(given)
-    ):
+    bare = [number for number, unit in (split_quantity(str(item)) for item in _items(given)) if not unit]
+    if max(bare, default=0.0) > _MOST_TANK * usual:
         raise InputError("A bare volume is in m³. Write the unit, as in 200L,300L.", "tanks")
     return tanks
 

@@ -46,7 +46,9 @@ class Sizing:
         constants = {
             name: value for name, value in self.case.settings.items() if not isinstance(value, Series)
         }
-        comment = f"Sized for a solar fraction of {100 * self.target:.4g} %, and gives {100 * self.solar_fraction:.1f} %."
+        comment = (
+            f"Sized for a solar fraction of {100 * self.target:.4g} %, and gives {self.solar_fraction:.1%}."
+        )
         save_case(path, replace(self.case, settings={}), constants, comment=comment)
 
     def plot(self) -> "Figure":

@@ -1,0 +1,82 @@
+"""A year's gradient over ten parameters: its cost in plain runs, and its error against central differences.
+
+    python benchmarks/gradients.py [--models flat-plate,dish] [WEATHER]
+
+Times are CPU seconds for a whole `sensitivity` or `simulate` call at the default tolerance, with the model
+compiled and the weather loaded. The differences come from `simulate` at a much finer tolerance.
+"""
+
+import argparse
+import time
+import warnings
+
+import helioform as hf
+
+PARAMETERS = {
+    "flat-plate": "area eta0_b k_d a1 a2 a5 tilt albedo T_in m_flow",
+    "trough": "length width focal_length tube_diameter reflectance intercept glass_absorptance iam_linear "
+    "T_in m_flow",
+    "dish": "focal_length rim_angle cavity_diameter reflectance absorptance emittance shell_emittance "
+    "tube_diameter T_in m_flow",
+    "bare-trough": "rim_angle length tube_diameter intercept reflectance absorptance emittance "
+    "air_conductivity T_in m_flow",
+    "transpired": "area tilt hole_diameter hole_pitch plenum_depth absorptance emittance back_emittance "
+    "albedo m_flow",
+    "water-heater": "collector.area collector.eta0_b collector.a1 collector.a2 collector.tilt tank_volume "
+    "T_set daily_draw m_flow pipe_length",
+}
+REFERENCE_RTOL = 1e-8
+STEP = 0.01  # of the ranking's own step, which is 10 %, 5 K or 5°
+SMALLEST_EFFECT = 1e-4  # of the quantity: below it, the differences are the less exact of the two
+
+
+def timed(function, repeats):
+    function()
+    seconds = []
+    for _ in range(repeats):
+        start = time.process_time()
+        result = function()
+        seconds.append(time.process_time() - start)
+    return result, min(seconds)
+
+
+def difference(model, weather, found, name):
+    step = STEP * found.steps[name]
+    below, above = (
+        hf.summarize(hf.simulate(model, weather, parameters={name: value}, rtol=REFERENCE_RTOL))
+        for value in (found.parameters[name] - step, found.parameters[name] + step)
+    )
+    return (above[found.quantity] - below[found.quantity]) / (2 * step)
+
+
+def row(model, weather):
+    _, plain = timed(lambda: hf.simulate(model, weather), 5)
+    found, seconds = timed(lambda: hf.sensitivity(model, weather, to=PARAMETERS[model].split()), 3)
+    errors = {
+        name: abs(slope / difference(model, weather, found, name) - 1)
+        for name, slope in found.gradient.items()
+        if abs(found.effects[name]) > SMALLEST_EFFECT * found.value
+    }
+    worst = max(errors, key=errors.get)
+    return (
+        f"| `{model}` | {found.derivatives.partition(',')[0]} | {plain:.3f} | {seconds:.3f} "
+        f"| {seconds / plain:.1f} | {errors[worst]:.0e} (`{worst}`), of {len(errors)} |"
+    )
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("source", nargs="?", metavar="WEATHER", default="sample:greensboro")
+    parser.add_argument("--models", default=",".join(PARAMETERS))
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore", hf.HelioformWarning)
+    weather = hf.load_weather(arguments.source)
+
+    print("| Model | Method | Plain run, s | Gradient, s | Ratio | Worst relative error |")
+    print("|---|---|---|---|---|---|")
+    for model in arguments.models.split(","):
+        print(row(model, weather), flush=True)
+
+
+if __name__ == "__main__":
+    main()

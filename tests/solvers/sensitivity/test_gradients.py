@@ -1,0 +1,147 @@
+"""Derivatives beside closed forms and central differences."""
+
+import json
+import math
+
+import numpy as np
+import pytest
+
+import helioform as hf
+from helioform import Component, Discrete, Input, Output, Parameter, Variable, der, when
+
+pytestmark = pytest.mark.filterwarnings("ignore::helioform.HelioformWarning")
+
+
+class Lag(Component):
+    """`y` needs an iteration, and `tau` follows from two parameters."""
+
+    R = Parameter(2.0, unit="1", min=0.1)
+    C = Parameter(5.0, unit="s", min=0.1)
+    tau = Parameter(R * C, unit="s")
+    x0 = Parameter(0.5, unit="1")
+    u = Input(3.0, unit="1")
+    x = Output(unit="1", start=x0)
+    y = Output(unit="1", start=1.0)
+    x_mean = Output(unit="1", mean=True)
+
+    def equations(self):
+        yield self.tau * der(self.x) == self.u - self.x
+        yield self.y + self.y**3 == self.x
+        yield self.x_mean == self.x
+
+
+def lag_at(t, R=2.0, C=5.0, x0=0.5, u=3.0):
+    x = u + (x0 - u) * np.exp(-t / (R * C))
+    root = np.sqrt(x**2 / 4 + 1 / 27)
+    return {
+        "last(x)": x,
+        "last(y)": (x / 2 + root) ** (1 / 3) - (root - x / 2) ** (1 / 3),
+        "mean(x_mean)": u + (x0 - x) * R * C / t,
+    }
+
+
+@pytest.mark.parametrize("quantity", ["last(x)", "last(y)", "mean(x_mean)"])
+def test_a_lag_against_its_closed_form(quantity):
+    found = hf.sensitivity(Lag, of=quantity, to=["R", "C", "x0", "u"], stop=12, step=3, rtol=1e-8)
+    assert found.derivatives == "automatic differentiation"
+    for name, value in found.parameters.items():
+        complex_step = lag_at(12.0, **{name: value + 1e-20j})[quantity].imag / 1e-20
+        assert found.gradient[name] == pytest.approx(complex_step, rel=1e-4)
+
+
+class Filling(Component):
+    """Rises at `rate` up to `level`, and at a third of that above it."""
+
+    rate = Parameter(2.0, unit="1/s")
+    level = Parameter(3.0, unit="1")
+    x = Output(unit="1", start=0.0)
+    share = Variable(unit="1")
+
+    def equations(self):
+        yield der(self.x) == self.share * self.rate
+        yield from self.slowing()
+
+    def slowing(self):
+        yield self.share == np.where(self.x > self.level, 1 / 3, 1.0)
+
+
+class FillingByEvent(Filling):
+    is_slow = Discrete(start=0)
+
+    def slowing(self):
+        yield self.share == 1 - 2 / 3 * self.is_slow
+        yield when(self.x > self.level, {self.is_slow: 1})
+
+
+@pytest.mark.parametrize(("model", "reason"), [(Filling, "jumps"), (FillingByEvent, "events")])
+def test_across_a_switch_it_says_that_it_used_differences(model, reason):
+    found = hf.sensitivity(model, of="last(x)", stop=10)
+    assert found.derivatives.startswith("central differences, because") and reason in found.derivatives
+    assert found.gradient == pytest.approx({"rate": 10 / 3, "level": 2 / 3}, rel=1e-3)
+
+
+def test_an_event_that_never_fires_is_no_obstacle():
+    found = hf.sensitivity(FillingByEvent, of="last(x)", stop=1)
+    assert found.derivatives == "automatic differentiation"
+    assert found.gradient == pytest.approx({"rate": 1.0, "level": 0.0})
+
+
+def assert_matches_differences(model, names, **span):
+    weather = hf.load_weather("sample:greensboro")
+    found = hf.sensitivity(model, weather, to=names, **span)
+    for name in names:
+        step = found.steps[name] / 100
+        below, above = (
+            hf.summarize(hf.simulate(model, weather, parameters={name: value}, rtol=1e-9, **span))
+            for value in (found.parameters[name] - step, found.parameters[name] + step)
+        )
+        difference = (above[found.quantity] - below[found.quantity]) / (2 * step)
+        assert found.gradient[name] == pytest.approx(difference, rel=1e-3), name
+    return found
+
+
+def test_ten_parameters_of_the_flat_plate():
+    names = ["area", "eta0_b", "k_d", "a1", "a2", "a5", "tilt", "albedo", "T_in", "m_flow"]
+    found = assert_matches_differences("flat-plate", names, start="04-01", stop="04-11")
+    assert found.derivatives == "automatic differentiation"
+    assert next(iter(found.effects)) == "eta0_b"
+    assert found.steps["tilt"] == pytest.approx(math.radians(5))
+    assert len(found.plot().axes[0].patches) == 10
+
+
+@pytest.mark.slow
+def test_the_trough():
+    names = ["length", "reflectance", "tube_diameter", "T_in", "m_flow"]
+    found = assert_matches_differences("trough", names, start="04-01", stop="04-11")
+    assert found.derivatives == "automatic differentiation"
+
+
+@pytest.mark.slow
+def test_a_system_with_a_controller():
+    found = assert_matches_differences("water-heater", ["collector.area", "daily_draw"], stop="01-11")
+    assert found.quantity == "solar_fraction" and "events" in found.derivatives
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"to": "tua"}, "Did you mean tau"),
+        ({"to": "x"}, "cannot be varied"),
+        ({"to": "R,R"}, "twice"),
+        ({"of": "x"}, r"Write max\(x\)"),
+        ({"of": None}, "Name a quantity"),
+        ({"of": "open('f')"}, "no function open"),
+        ({"to": "u", "inputs": {"u": [1, 2, 3]}}, "is a series"),
+    ],
+)
+def test_mistakes(options, message):
+    with pytest.raises(hf.InputError, match=message):
+        hf.sensitivity(Lag, **{"of": "last(x)", "stop": 3, "step": 1} | options)
+
+
+def test_the_command(command):
+    arguments = ("sensitivity", f"{__file__}:Lag", "--of", "last(x)", "--stop", "12", "--to", "R,C,x0,u")
+    assert json.loads(command(*arguments, "--json").out)["value"] == pytest.approx(
+        lag_at(12)["last(x)"], 1e-3
+    )
+    assert "automatic differentiation" in command(*arguments).out
