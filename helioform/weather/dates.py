@@ -58,6 +58,11 @@ _STAMPS = [
         ("[t_: ]?" if "(?P<month>99)" in date else "[t_ ]", _PACKED_CLOCK),
     )
 ]
+_STAMPS += [
+    *(f"{_CLOCK},? +{date}" for date in _DATES[:4]),
+    f"{_WEEKDAY}{_NAME} +(?P<day>99?) {_CLOCK}{_ZONE} (?P<year>9999)",  # as C's asctime writes it
+    f"{_DATES[0]}[t_ ](?P<hour>99)-(?P<minute>99)(?:-(?P<second>99))?",  # as in file names
+]
 _CLOCKS = [f"(?:9999-99-99[t ])?{_CLOCK}{_ZONE}", r"(?P<hour>99?)(?P<minute>99)", r"(?P<hour>99?)"]
 _CLOCK_EXAMPLE = "time of day. Write it like 13:00"
 _FIELDS = ("year", "month", "day", "first", "other", "hour", "minute", "second")

@@ -56,7 +56,7 @@ def _in_usual_unit(name: str, values: Floats, findings: list[str]) -> tuple[Floa
     guesses: list[tuple[bool, str, float, float]] = []
     if name.startswith("temp"):
         guesses = [
-            (230 < median < 340 and np.percentile(real, 1) > 180, "K", 1, -ZERO_CELSIUS),
+            (230 < median < 340 and float(np.percentile(real, 1)) > 180, "K", 1, -ZERO_CELSIUS),
             (median > 0 and real.max() < 135, "°F", 1 / 1.8, -32 / 1.8),
         ]
     elif name == "pressure":

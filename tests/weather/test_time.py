@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from helioform.errors import HelioformWarning, InputError
-from helioform.weather import drive, load_weather, overview
+from helioform.weather import drive, load_weather, overview, read_table
 
 
 @pytest.mark.parametrize(
@@ -181,3 +181,24 @@ def test_dots_mean_day_first_unless_the_rows_would_leap(june, load, same):
     same(load(days.to_csv(date_format="%d.%m.%Y %H:%M"), logged=True), days)
     with pytest.raises(InputError, match="ambiguous"):
         load(days.to_csv(date_format="%m.%d.%Y %H:%M"), logged=True)
+
+
+@pytest.mark.parametrize("spelling", ["%a %b %d %H:%M:%S %Y", "%H:%M %d.%m.%Y", "%Y-%m-%d_%H-%M-%S"])
+def test_rarer_spellings_of_a_stamp(june, load, same, spelling):
+    same(load(june.to_csv(date_format=spelling), logged=True), june)
+
+
+@pytest.mark.parametrize("form", ["hhmm", "hours", "fraction", "date once", "day of the year"])
+def test_a_time_of_day_in_its_own_column(june, form):
+    fine = june.resample("10min").ffill()
+    times = fine.index
+    dates, packed = times.strftime("%Y-%m-%d"), times.hour * 100 + times.minute
+    clock = {
+        "hhmm": {"Date": dates, "Time": packed},
+        "hours": {"Date": dates, "Time": times.hour + times.minute / 60},
+        "fraction": {"Date": dates, "Time": np.round((times.hour * 60 + times.minute) / 1440, 5)},
+        "date once": {"Date": dates.where(~dates.duplicated(), ""), "Time": times.strftime("%H:%M")},
+        "day of the year": {"Year": times.year, "DOY": times.day_of_year, "Time": packed},
+    }[form]
+    text = pd.DataFrame(clock, times).join(fine).to_csv(index=False)
+    np.testing.assert_array_equal(read_table(text.encode()).frame.index, times)

@@ -22,6 +22,7 @@ _PARTS = {
     "day": ("day", "dy", "dd", "dayofmonth", "tag"),
     "doy": ("doy", "dayofyear", "julianday"),
     "hour": ("hour", "hr", "hh", "stunde"),
+    "clock": ("time", "hhmm", "timeofday", "zeit", "uhrzeit"),
     "minute": ("minute", "min"),
     "second": ("second", "sec"),
 }
@@ -184,12 +185,27 @@ def within_hour(hour: Integers) -> Integers:
     return np.minimum(place, each - 1) * HOUR // each
 
 
-def _time_of_day(table: Layout) -> tuple[Floats, tuple[int, ...]]:
-    hour, minute, second = (table.part(name) for name in ("hour", "minute", "second"))
-    assert hour is not None
-    grid = table.grid
+def _hour_column(table: Layout) -> int | None:
+    """The column of hours, or else one of times of day."""
+    hour, clock = table.part("hour"), table.part("clock")
+    if hour is not None or clock is None or table.headings[clock].unit in ("s", "min"):
+        return hour
+    return None if looks_like_date(table.grid.row(0)[clock]) else clock
+
+
+def _time_of_day(table: Layout, hour: int) -> tuple[Floats, tuple[int, ...]]:
+    """Seconds since midnight, from cells like 13:30 or 1330, or from hours with minutes and seconds."""
+    grid, minute, second = table.grid, table.part("minute"), table.part("second")
     if looks_like_clock(grid.row(0)[hour]):
         return _clock_seconds(grid, hour), (hour,)
+    packed = table.numbers(hour)
+    if (
+        hour != table.part("hour") and packed.min() >= 0 and packed.max() <= 1
+    ):  # a spreadsheet's part of a day
+        minutes = np.rint(packed * 1440) * 60
+        return minutes if np.abs(packed * DAY - minutes).max() < 5 else np.rint(packed * DAY), (hour,)
+    if minute is None and np.median(packed) > 100 and packed.max() <= 2400 and (packed % 100 < 60).all():
+        return packed // 100 * HOUR + packed % 100 * 60, (hour,)
     seconds = np.zeros(len(grid))
     for column, most, length in ((hour, 24, HOUR), (minute, 60, 60), (second, 60, 1)):
         if column is not None:
@@ -209,7 +225,8 @@ def _clock_seconds(grid: Grid, column: int) -> Floats:
 def from_parts(table: Layout) -> Clock | None:
     """The time from columns of year, month, day, hour and minute."""
     year, month, day, doy = (table.part(name) for name in ("year", "month", "day", "doy"))
-    if table.part("hour") is None or (doy is None and None in (month, day)):
+    hour = _hour_column(table)
+    if hour is None or (doy is None and None in (month, day)):
         return None
     grid = table.grid
     years = np.zeros(len(grid), np.int64)
@@ -225,7 +242,7 @@ def from_parts(table: Layout) -> Clock | None:
         days = seconds_at(
             TYPICAL_YEAR if typical else years, 1, grid.integers(doy, "day of the year", 1, 366)
         )
-    seconds, used = _time_of_day(table)
+    seconds, used = _time_of_day(table, hour)
     return Clock(
         days + seconds, (*used, *(c for c in (year, month, day, doy) if c is not None)), typical=typical
     )
@@ -274,9 +291,13 @@ def _from_text(table: Layout, date: int, clock: int | None, options: Options) ->
     ).lower()
     stated = re.search(r"(dd?)\W?mm\W?yy|(mm)\W?dd\W?yy", words)
     order = options.date_order or (stated and ("dmy" if stated[1] else "mdy")) or None
-    times = read_times(grid.texts(date), None if clock is None else grid.texts(clock), grid.error, order)
-    if clock is None and table.part("hour") is not None and not (times.seconds % DAY).any():
-        seconds, used = _time_of_day(table)
+    hour, dates = _hour_column(table) if clock is None else clock, grid.texts(date)
+    clocks = grid.texts(clock) if clock is not None and not grid.row(0)[clock].isdigit() else None
+    if hour is not None:  # spreadsheets may give the date in each day's first row alone
+        dates = dates[np.maximum.accumulate(np.arange(dates.size) * (dates != b""))]
+    times = read_times(dates, clocks, grid.error, order)
+    if clocks is None and hour is not None and not (times.seconds % DAY).any():
+        seconds, used = _time_of_day(table, hour)
         times, columns = Times(times.seconds + seconds), (date, *used)
     offsets = times.offsets
     if offsets is None and options.timezone is None and (zone := zone_in(words)) is not None:

@@ -60,7 +60,8 @@ def _sam_clock(table: Layout, options: Options, satellite: bool) -> tuple[Clock,
             return _dated(table, options), ANY_STAMP
         return Clock(seconds_at(TYPICAL_YEAR) + np.arange(rows) * (YEAR / rows), (), typical=True), ("start",)
     hour = table.part("hour")
-    assert hour is not None
+    if hour is None:
+        return clock, ANY_STAMP
     hours = table.numbers(hour).astype(np.int64)
     from_one = hours.min() == 1 and hours.max() == 24
     if table.part("minute") is None:
