@@ -67,7 +67,8 @@ class Session:
         self.outputs = {name: dae.flat.variables.get(name) for name in names}
         self.weather = _load(case.weather if weather is None else weather)
 
-        self._timeline = plan(self.weather, {}) if self.weather else Timeline(*[np.array([0.0, 1.0])] * 2)
+        one_second = np.array([0.0, 1.0])
+        self._timeline = plan(self.weather, {}) if self.weather else Timeline(one_second, one_second)
         self._edges = self._timeline.edges.tolist()
         self.start = self._edges[0] if start is None else _instant("start", start, self._timeline.epoch)
         self.end = self._edges[-1] if self.weather and not repeat else math.inf

@@ -100,10 +100,11 @@ def _print(about: dict[Any, Any], summary: dict[str, Any]) -> None:
     digits = 0 if summary["delivered_kWh"] > 1000 else 1
     rows = [(calendar.month_abbr[row["month"]], row) for row in summary["monthly"]] + [("Total", summary)]
     area = f", {about['area_m2']:.4g} m²," if "area_m2" in about else ""
+    period = f"{about['start']} to {about['last_day']}"
     print_table(
         ["Month", *map(_COLUMNS.__getitem__, keys)],
         ([label, *(f"{row[key]:z,.{digits}f}" for key in keys)] for label, row in rows),
-        title=f"{about['model']}{area} on {about['building']} at {about['weather']}, {about['start']} to {about['last_day']}",
+        title=f"{about['model']}{area} on {about['building']} at {about['weather']}, {period}",
     )
     if about.get("tank_volume"):
         print(f"Preheat tank: {1000 * about['tank_volume']:.0f} l")

@@ -29,7 +29,10 @@ _WEATHER_UNITS = {
     **dict.fromkeys(("dni", "dhi", "ghi", "dni_extra", "G_beam", "G_diffuse"), "W/m2"),
     **dict.fromkeys(("sun_zenith", "sun_azimuth", "incidence", "latitude", "longitude"), "rad"),
     **dict.fromkeys(("T_amb", "T_sky", "T_mains"), "K"),
-    **{"wind_speed": "m/s", "pressure": "Pa", "utc_offset": "s", "altitude": "m"},
+    "wind_speed": "m/s",
+    "pressure": "Pa",
+    "utc_offset": "s",
+    "altitude": "m",
 }
 
 

@@ -9,7 +9,7 @@ import signal
 import sys
 from collections import deque
 from collections.abc import Sequence
-from ctypes import byref
+from ctypes import byref, c_int
 from typing import Any, NamedTuple
 
 from fmpy import read_model_description
@@ -60,6 +60,11 @@ class Instance:
         ]:
             fmu.setDebugLogging(False, [])
             fmu.setDebugLogging(True, wanted)
+        if (
+            self._version == "1"
+        ):  # FMPy 0.3.32 takes the status of these for a string, and crashes on any but OK
+            for name in ("fmiInitializeSlave", "fmiDoStep"):
+                getattr(fmu.dll, f"{fmu.modelIdentifier}_{name}").restype = c_int
         for slot, value in settings:
             self._set(slot, value)
         if self._version == "2":

@@ -85,10 +85,12 @@ def prepare(case: Case, place: Mapping[str, float], surface: Surface | None, *, 
     if for_air and surface and "area" not in settings and any(v.name == "area" for v in dae.parameters):
         settings["area"] = surface.area
     site = {
-        v.name: place[v.weather] for v in dae.parameters if v.weather in place and v.weather not in settings
+        v.name: place[str(v.weather)]
+        for v in dae.parameters
+        if v.weather in place and v.weather not in settings
     }
     settings = site | settings
-    problem = bind(dae, settings, Timeline(*[np.array([0.0, 1.0])] * 2))
+    problem = bind(dae, settings, Timeline(np.array([0.0, 1.0]), np.array([0.0, 1.0])))
     following = [v for v in dae.inputs if v.weather and v.name not in settings and v.weather not in settings]
     if not surface and any(v.weather == "G_beam" for v in following):
         raise InputError(f"{case.name} takes the sunlight on its plane: name one with --surface.", "surface")

@@ -302,7 +302,7 @@ def _energies(plan: Plan, coupled: Finished, baseline: Finished) -> tuple[list[i
     assert coupled.report
 
     def fuel(series: Mapping[str, list[float]], *names: str) -> np.ndarray:
-        found = [series.get(f"{name}:Facility".upper(), np.zeros(len(months))) for name in names]
+        found = [series.get(f"{name}:Facility".upper(), [0.0] * len(months)) for name in names]
         return np.asarray(np.sum(found, axis=0) / JOULES_PER_KWH)
 
     def saved(*names: str) -> np.ndarray:

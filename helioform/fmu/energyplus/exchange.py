@@ -21,6 +21,10 @@ _SAME_TEMPERATURE = (
 _SAME_FLOW = 1e-3
 _LEAST_FLOW = 1e-6  # kg/s
 _MOST_REPAID = 0.5  # of a step's own heat
+_CARRIED = 8e4  # J/kg: a rise of about 20 K
+_MOST_CARRIER_RISE = 34.0  # K; what it holds back is owed
+_LEAST_DEBT = 2e3  # J for which the loop runs on
+_LEAST_CARRIER = 0.01  # of the collector's flow
 NO_SET_POINT = -100.0  # °C; EnergyPlus marks a node without one by -999
 LEAST_RISE = 0.2  # K
 
@@ -90,7 +94,7 @@ class Trials:
 
     def is_cold(self, T_in: float) -> bool:
         """Whether it is dark, and the collector no warmer than this inlet."""
-        return self.T_out < T_in and not any([self.inputs[i] for i in self.collector.sunlight])
+        return self.T_out < T_in and not any(map(self.inputs.__getitem__, self.collector.sunlight))
 
     def saved(self) -> bytes:
         return self._kept + struct.pack("d", self.time)
@@ -166,8 +170,8 @@ class Exchange:
         heat = self.trials.heat(seconds, self.T_in, self.m_flow)
         self.trials.keep(seconds)
         self._left_today -= seconds
+        self.settle(heat * seconds)
         if self.m_flow:
-            self.settle(heat * seconds)
             if self._is_counted:
                 self.report.delivered[-1] += heat * seconds
                 self.report.running[-1] += seconds
@@ -187,7 +191,7 @@ class LiquidExchange(Exchange):
         if link.tank:
             engine.request((TANK_TEMPERATURE, link.tank))
         self._tank: list[Callable[[], float]] = []
-        self._is_wanted = False
+        self._is_wanted, self._seconds = False, 0.0
 
     def set_up(self) -> None:
         super().set_up()
@@ -205,25 +209,44 @@ class LiquidExchange(Exchange):
         T_in = self._inlet()
         if not self.is_open:
             self.open_step()
-            self._is_wanted = self.is_active and self._pays(T_in)
-            asked = self.link.design_flow if self._is_wanted else 0.0
-            if asked != self._asked:
-                self._ask(asked)
+            self._decide(T_in)
+        elif self._asked and self.engine.step_hours() * 3600 != self._seconds:
+            self._decide(T_in)  # the step has been thrown away for shorter ones
         if self._is_wanted and (flow := self._flow()) > _LEAST_FLOW:
             assert self.trials
-            self.T_in, self.m_flow = T_in, flow
-            seconds = self.engine.step_hours() * 3600
-            heat = self.trials.heat(seconds, T_in, flow)
+            self.T_in, self.m_flow = T_in, self.link.design_flow if self.link.is_carrier else flow
+            heat = self.trials.heat(self._seconds, T_in, self.m_flow)
             most = _MOST_REPAID * abs(heat)
-            T_in += (heat + max(-most, min(self.owed / seconds, most))) / (flow * self._cp())
+            rise = (heat + max(-most, min(self.owed / self._seconds, most))) / (flow * self._cp())
+            if self.link.is_carrier and self._asked < self.link.design_flow:
+                rise = max(0.0, min(rise, _MOST_CARRIER_RISE))  # a loop that has stood gives a stale inlet
+            T_in += rise
         else:
             self.m_flow = 0.0
+            if self._asked and not self._is_wanted and (flow := self._flow()) > _LEAST_FLOW:
+                rise = self.owed / (self._seconds * flow * self._cp())
+                T_in += max(-T_in / 2, min(rise, _MOST_CARRIER_RISE))
         self._set_outlet(T_in)
+
+    def _decide(self, T_in: float) -> None:
+        self._seconds = self.engine.step_hours() * 3600
+        gain = self._gain(T_in) if self.is_active else 0.0
+        self._is_wanted = gain > self.link.least_gain
+        asked = self._carrier_flow(gain) if self._is_wanted else 0.0
+        if not asked and self.is_active and abs(self.owed) > _LEAST_DEBT and self.T_in <= self.link.limit:
+            asked = self._carrier_flow(abs(self.owed) / self._seconds)  # past the collector, to settle up
+        if asked != self._asked:
+            self._ask(asked)
 
     def settle(self, joules: float) -> None:
         # EnergyPlus may stop iterating before a small tank has taken all. The rest goes with the next step.
         if self._tank:
             self.owed += joules - self._tank[1]()
+
+    def _carrier_flow(self, gain: float) -> float:
+        """EnergyPlus stops iterating within 0.01 K, so a small flow with a large rise loses the least heat."""
+        flow = self.link.design_flow
+        return min(max(gain / _CARRIED, _LEAST_CARRIER * flow), flow) if self.link.is_carrier else flow
 
     def _ask(self, flow: float) -> None:
         self._asked = flow
@@ -231,7 +254,8 @@ class LiquidExchange(Exchange):
         if self.link.pump:  # a storage tank asks for flow at all times
             self.engine.actuator("Pump", "Pump Mass Flow Rate", self.link.pump)(flow)
 
-    def _pays(self, T_in: float) -> bool:
+    def _gain(self, T_in: float) -> float:
+        """The mean heat rate of this step, if the pump ran."""
         trials, link = self.trials, self.link
         assert trials
         if link.tank:  # a standing loop's inlet tells nothing
@@ -241,8 +265,8 @@ class LiquidExchange(Exchange):
             T_in = self._tank[0]()
         self.T_in = T_in = max(T_in, 1.0)  # before its first step a tank reports 0 °C
         if T_in > link.limit or trials.is_cold(T_in):
-            return False
-        return trials.heat(self.engine.step_hours() * 3600, T_in, link.design_flow) > link.least_gain
+            return 0.0
+        return trials.heat(self._seconds, T_in, link.design_flow)
 
 
 class AirExchange(Exchange):
@@ -305,7 +329,7 @@ class AirExchange(Exchange):
             share = self._share(lambda part: trials.heat(seconds, T_in, part * flow) / capacity_rate, room)
             self._settled = (seconds, flow, room, share)
         self.m_flow = share * flow
-        return self.trials.heat(seconds, T_in, self.m_flow) / capacity_rate if share else 0.0
+        return trials.heat(seconds, T_in, self.m_flow) / capacity_rate if share else 0.0
 
     @staticmethod
     def _share(rise: Callable[[float], float], room: float) -> float:

@@ -31,6 +31,9 @@ class Pumped:
     pump: str | None  # which is switched too, on a loop of our own
     tank: str | None  # the water heater in which that loop ends
     limit: float  # °C: the pump stops above this
+    is_carrier: bool = (
+        False  # whether only the loop's heat matters, so that its flow need not be the collector's
+    )
 
 
 @dataclass(frozen=True)

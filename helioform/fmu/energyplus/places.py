@@ -19,9 +19,9 @@ PLACED = {
 
 # The field of each of a tank's settings: in a mixed tank, and in a stratified one.
 _TANK_FIELDS = {
-    "volume": (1, 2), "set_point": (2, 8), "limit": (4, 6), "fuel": (10, 16), "ambient": (19, 26), "peak_flow": (27, 34),
-    "draws": (28, 35), "cold": (29, 36), "use_inlet": (30, 37), "source_inlet": (33, 42), "source_flow": (37, 49),
-    "source_control": (39, 65),
+    "volume": (1, 2), "set_point": (2, 8), "limit": (4, 6), "fuel": (10, 16), "ambient": (19, 26),
+    "peak_flow": (27, 34), "draws": (28, 35), "cold": (29, 36), "use_inlet": (30, 37), "source_inlet": (33, 42),
+    "source_flow": (37, 49), "source_control": (39, 65),
 }  # fmt: skip
 _MOST_LISTED = 40
 

@@ -15,7 +15,7 @@ from helioform.fmu.energyplus.erl import Erl, number, spelt
 from helioform.fmu.energyplus.exchange import LEAST_RISE, NO_SET_POINT
 from helioform.fmu.energyplus.idf import Document
 from helioform.fmu.energyplus.job import SET_UP, SIMULATE, TANK_TEMPERATURE, Intake, Pumped, Reading, Variable
-from helioform.fmu.energyplus.water import wire_plant_component
+from helioform.fmu.energyplus.water import constant, wire_plant_component
 from helioform.fmu.export import export
 from helioform.models.language.flat import FlatVariable
 from helioform.units import for_people
@@ -43,8 +43,13 @@ def write_standalone(
     ):
         document.add("ExternalInterface", "FunctionalMockupUnitImport")
     document.add(_IMPORT, fmu, 0, 0)
+    # Without this, an imported FMU makes EnergyPlus add all of the warm-up to the first step of every meter.
+    diagnostics = next(iter(document.all("Output:Diagnostics")), None) or document.add("Output:Diagnostics")
+    diagnostics[len(list(filter(None, diagnostics.fields)))] = "ReportDuringWarmup"
     for name in ("Q_useful", "T_out"):
-        document.add(f"{_IMPORT}:To:Variable", spelt(f"${name}"), fmu, _INSTANCE, name, 0)
+        # `To:Variable` can name an FMU only once, and `To:Schedule` crashes EnergyPlus 25.2.
+        actuated = constant(document, f"Helioform Output {name}", 0), "Schedule:Constant", "Schedule Value"
+        document.add(f"{_IMPORT}:To:Actuator", spelt(f"${name}"), *actuated, fmu, _INSTANCE, name, 0)
     erl.declare("$owed", "$heat", "$delivered")
 
     inputs = {variable.name: variable for variable in collector.problem.dae.inputs}

@@ -33,7 +33,8 @@ def connect(
         )
     _solar_loop(document, tank, flow, pump_power)
     vents_at = tank.record.number(tank.field("limit"), 100.0)
-    link = Pumped(COLLECTOR, flow, pump_power, PUMP, tank.name, min(vents_at - _BELOW_VENT, TANK_LIMIT))
+    limit, is_mixed = min(vents_at - _BELOW_VENT, TANK_LIMIT), tank.record.is_a("WaterHeater:Mixed")
+    link = Pumped(COLLECTOR, flow, pump_power, PUMP, tank.name, limit, is_carrier=is_mixed)
     return link, (TANK_HEAT, tank.name)
 
 
@@ -76,7 +77,7 @@ def _drop_programs(document: Document, placed: Record) -> None:
             document.add("EnergyManagementSystem:GlobalVariable", actuator.name)
 
 
-def _constant(document: Document, name: str, value: float) -> str:
+def constant(document: Document, name: str, value: float) -> str:
     limits = document.find("ScheduleTypeLimits", "Helioform Any") or document.add(
         "ScheduleTypeLimits", "Helioform Any"
     )
@@ -108,12 +109,12 @@ def _solar_loop(document: Document, tank: Heater, flow: float, pump_power: float
     # EnergyPlus puts a pump's shaft power into the water, so nearly all of the power is called motor loss.
     head = 0.7 * _MOTOR_EFFICIENCY * pump_power / volume_flow
     add(
-        "Pump:VariableSpeed", PUMP, *supply[:2], volume_flow, head, pump_power, _MOTOR_EFFICIENCY, 0, 0, 1.01, 0, 0, 0,
-        "Intermittent",
+        "Pump:VariableSpeed", PUMP, *supply[:2], volume_flow, head, pump_power, _MOTOR_EFFICIENCY,
+        0, 1, 0, 0, 0, 0, "Intermittent",
     )  # fmt: skip
     _user_defined(document, COLLECTOR, *supply[1:], "NeedsFlowAndTurnsLoopOn", SET_UP, SIMULATE)
-    _constant(document, "Helioform Always", 1)
-    _constant(document, "Helioform Loop Set Point", 100)
+    constant(document, "Helioform Always", 1)
+    constant(document, "Helioform Loop Set Point", 100)
     add(
         "SetpointManager:Scheduled",
         "Helioform Set Point",
@@ -124,8 +125,8 @@ def _solar_loop(document: Document, tank: Heater, flow: float, pump_power: float
     add("PlantEquipmentList", "Helioform Equipment", _USER_DEFINED, COLLECTOR)
     add("PlantEquipmentOperation:Uncontrolled", "Helioform Scheme", "Helioform Equipment")
     add(
-        "PlantEquipmentOperationSchemes", "Helioform Schemes", "PlantEquipmentOperation:Uncontrolled", "Helioform Scheme",
-        "Helioform Always",
+        "PlantEquipmentOperationSchemes", "Helioform Schemes", "PlantEquipmentOperation:Uncontrolled",
+        "Helioform Scheme", "Helioform Always",
     )  # fmt: skip
     record, inlet = tank.record, tank.field("source_inlet")
     record[inlet], record[inlet + 1], record[inlet + 2] = demand[0], demand[1], 1.0
@@ -149,17 +150,20 @@ def _preheat_tank(document: Document, heater: Heater, volume: float) -> Heater:
     diameter = (2 * volume / math.pi) ** (1 / 3)  # of a cylinder twice as high as it is wide
     UA = TANK_U * 2.5 * math.pi * diameter**2
     ambient = [own[heater.field("ambient") + i] for i in range(4)]
-    _constant(document, "Helioform Tank Set Point", 20)
-    _constant(document, "Helioform Tank Draw", 0)
+    constant(document, "Helioform Tank Set Point", 20)
+    constant(document, "Helioform Tank Draw", 0)
     record = document.add(
-        "WaterHeater:Mixed", TANK, volume, "Helioform Tank Set Point", 2, TANK_LIMIT + _BELOW_VENT, "Cycle", 0, 0, "", "",
-        "Electricity", 1, *[""] * 7, *ambient, UA, 1, UA, 1, 1, "Helioform Tank Draw", cold,
+        "WaterHeater:Mixed", TANK, volume, "Helioform Tank Set Point", 2, TANK_LIMIT + _BELOW_VENT, "Cycle",
+        0, 0, "", "", "Electricity", 1, *[""] * 7, *ambient, UA, 1, UA, 1, 1, "Helioform Tank Draw", cold,
     )  # fmt: skip
 
     T_tank, T_cold = (
         erl.sensor((f"Water Heater Use Side {end} Temperature", TANK)) for end in ("Outlet", "Inlet")
     )
     T_set = erl.sensor(("Schedule Value", heater["set_point"]))
+    # EnergyPlus starts a tank at its set point. Any but that of the cold feed would be heat from nowhere.
+    erl.actuator("$tank_start", "Helioform Tank Set Point", "Schedule:Constant", "Schedule Value")
+    erl.program("HELIOFORM_TANK_START", "BeginTimestepBeforePredictor", f"SET $tank_start = {T_cold}")
     erl.actuator("$draw", "Helioform Tank Draw", "Schedule:Constant", "Schedule Value")  # m3/s
     temper = (
         "SET $share = 1",
@@ -168,7 +172,7 @@ def _preheat_tank(document: Document, heater: Heater, volume: float) -> Heater:
         "ENDIF",
     )
     if not taps:
-        own[heater.field("cold")] = _constant(document, "Helioform Preheated", 15)
+        own[heater.field("cold")] = constant(document, "Helioform Preheated", 15)
         erl.actuator("$preheated", "Helioform Preheated", "Schedule:Constant", "Schedule Value")
         fraction = erl.sensor(("Schedule Value", heater["draws"])) if heater["draws"] else "1"
         erl.program(
@@ -196,10 +200,12 @@ def _preheat_tank(document: Document, heater: Heater, volume: float) -> Heater:
     heat = erl.sensor(("Water Heater Use Side Heat Transfer Rate", TANK))
     erl.program(
         "HELIOFORM_FEED", "UserDefinedComponentModel",
-        "SET $feed_asks = $feed_flow", "SET $feed_out = $feed_in", "IF $feed_flow <= 0", "SET $draw = 0", "RETURN", "ENDIF",
+        "SET $feed_asks = $feed_flow", "SET $feed_out = $feed_in",
+        "IF $feed_flow <= 0", "SET $draw = 0", "RETURN", "ENDIF",
         f"SET $drawn = {drawn[0]}", *(f"SET $drawn = $drawn + {more}" for more in drawn[1:]), *temper,
         "SET $draw = $share * $drawn / 999.9",
         f"SET $feed_out = $feed_in - (@Min {heat} 0) / ($feed_flow * $feed_cp)",
+        f"SET $feed_out = @Min $feed_out (@Max $feed_in {number(TANK_LIMIT + _BELOW_VENT)})",  # while the flow settles
     )  # fmt: skip
     return Heater(record)
 
