@@ -20,6 +20,7 @@ for cone in (1.0, 1.5):
     profile = focal_flux(np.abs(radii) / 1e3, 1.25, np.radians(43.6), np.radians(cone))
     flux.plot(radii, profile, label=f"Rays spread by {cone}°")
 flux.axvspan(-52.5, 52.5, color="0.93", label="Opening, 105 mm")
+flux.set_ylim(0, 2100)
 flux.set(title="Flux in the focal plane", xlabel="From the axis, mm", ylabel="Multiple of the reflected beam")
 
 tilts = np.arange(0, 91, 5)

@@ -8,6 +8,7 @@ import numpy as np
 import helioform as hf
 
 warnings.filterwarnings("ignore", ".*the water boils")  # at 350 ml/min it is meant to
+warnings.filterwarnings("ignore", ".*weather is generated")
 
 SUMMER = {"T_in": "44 degC", "T_amb": "31 degC"}
 WINTER = {"T_in": "5 degC", "T_amb": "15 degC"}

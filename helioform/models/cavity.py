@@ -10,7 +10,16 @@ from typing import Any
 import numpy as np
 
 from helioform.models.correlations import AIR_PRANDTL, rayleigh
-from helioform.models.language import Component, Input, Parameter, Structural, Value, Variable, connect
+from helioform.models.language import (
+    Component,
+    Input,
+    Parameter,
+    Structural,
+    Value,
+    Variable,
+    connect,
+    require,
+)
 from helioform.models.media import AIR
 from helioform.models.thermal import Conductor, Convection, HeatPort, Radiation, TemperatureSource
 
@@ -27,7 +36,7 @@ __all__ = [
 
 def cavity_area(diameter: Value, opening: Value) -> Value:
     """Area of a hemisphere and of the flat ring that closes it down to the opening, m2."""
-    return np.pi * diameter**2 / 2 + np.pi * (diameter**2 - opening**2) / 4
+    return np.pi * diameter**2 / 2 + np.pi * np.maximum(diameter**2 - opening**2, 0.0) / 4
 
 
 def opening_emittance(emittance: Value, diameter: Value, opening: Value) -> Value:
@@ -107,6 +116,7 @@ class Cavity(Component):
     T_shell = Variable(unit="K", start=300.0, doc="Temperature of the shell")
 
     def equations(self) -> Iterator[Any]:
+        yield require(self.diameter >= self.opening, "the cavity's diameter must be at least the opening")
         outwards = (self.convection, self.radiation, self.shell_convection, self.shell_radiation)
         yield connect(self.port, self.convection.a, self.radiation.a, self.conduction.a)  # (8)
         yield connect(self.conduction.b, self.shell_convection.a, self.shell_radiation.a)

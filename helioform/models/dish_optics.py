@@ -28,7 +28,7 @@ def image_diameter(focal_length: Value, rim_angle: Value, cone: Value) -> Value:
 def focal_flux(radius: Value, focal_length: Value, rim_angle: Value, cone: Value) -> Value:
     """Flux at `radius` in the focal plane, as a multiple of the reflected beam (equations 2 to 4)."""
     area = np.pi / 4 * dish_diameter(focal_length, rim_angle) ** 2
-    flux = 0.0
+    flux: Value = 0.0
     # The integrand has a kink, which the intercept's has not, so it takes more rings.
     for weight, a, b in _ellipses(focal_length, rim_angle, cone, rings=200):
         outside, inside = _crossing(radius, a, b)
@@ -50,22 +50,31 @@ def intercept_factor(radius: Value, focal_length: Value, rim_angle: Value, cone:
     return share
 
 
-def pointing_share(
-    error: Value, focal_length: Value, rim_angle: Value, opening: Value, image: Value
-) -> Value:
-    """The share of its light that an opening keeps when the dish points `error` off the sun.
+def pointing_share(error: Value, radius: Value, focal_length: Value, rim_angle: Value, cone: Value) -> Value:
+    """The share of the light within `radius` of the focus that stays there, with the dish `error` off the sun.
 
-    An estimate: the overlap of the opening with an evenly bright image, moved as the rays of the ring that
-    halves the aperture's area are moved. `opening` and `image` are diameters.
+    An estimate: each ring's ellipse counts as a circle of the same area, which moves by its own radius when
+    the error equals the cone's half-angle.
     """
-    distance = focal_length * (1 + np.tan(rim_angle / 2) ** 2 / 2)
-    shift = np.maximum(distance * np.tan(np.minimum(np.abs(error), np.pi / 2 - 1e-9)), 1e-12)
-    lens = 0.0
-    for own, other in ((opening / 2, image / 2), (image / 2, opening / 2)):
-        cos = np.clip((shift**2 + (own - other) * (own + other)) / (2 * shift * own), -1.0, 1.0)
+    moved = np.tan(np.minimum(np.abs(error), np.pi / 2 - 1e-9)) / np.tan(cone)
+    kept: Value = 0.0
+    centred: Value = 0.0
+    for weight, a, b in _ellipses(focal_length, rim_angle, cone, rings=3):
+        ratio = radius / np.sqrt(a * b)
+        kept = kept + weight * _overlap(ratio, moved)
+        centred = centred + weight * np.minimum(ratio, 1.0) ** 2
+    return kept / centred
+
+
+def _overlap(radius: Value, distance: Value) -> Value:
+    """The share of a unit circle that a circle of `radius` covers, with their centres `distance` apart."""
+    distance = np.maximum(distance, 1e-12)
+    lens: Value = 0.0
+    for own, other in ((radius, 1.0), (1.0, radius)):
+        cos = np.clip((distance**2 + (own - other) * (own + other)) / (2 * distance * own), -1.0, 1.0)
         sin = np.sqrt(np.maximum(1 - cos**2, _TINY))
         lens = lens + own**2 * (np.arctan2(sin, cos) - sin * cos)
-    return lens / (np.pi / 4 * np.minimum(opening, image) ** 2)
+    return lens / np.pi
 
 
 def _ellipses(

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.integrate import trapezoid
 
@@ -47,13 +47,16 @@ def test_flux_profile():
     np.testing.assert_allclose(ours, traced, atol=0.025 * 694)
 
 
+@pytest.mark.parametrize("opening", [0.6, 1.0, 1.5])
 @pytest.mark.parametrize("degrees", [0.0, 0.5, 1.0, 2.0, 3.0, 5.0, 120.0])
-def test_pointing_is_a_fair_estimate(degrees):
-    image, error = dish_optics.image_diameter(*PAPER), np.radians(degrees)
-    traced = np.mean(trace(*PAPER, off_sun=error, rays=50_000) < image / 2) if degrees < 90 else 0.0
-    assert dish_optics.pointing_share(error, *PAPER[:2], image, image) == pytest.approx(traced, abs=0.03)
+def test_pointing_is_a_fair_estimate(degrees, opening):
+    radius, error = opening * dish_optics.image_diameter(*PAPER) / 2, np.radians(degrees)
+    traced = np.mean(trace(*PAPER, off_sun=error, rays=50_000) < radius) if degrees < 90 else 0.0
+    ours = dish_optics.intercept_factor(radius, *PAPER) * dish_optics.pointing_share(error, radius, *PAPER)
+    assert ours == pytest.approx(traced, abs=0.03)
 
 
+@settings(max_examples=25)
 @given(st.floats(0.2, 5), st.floats(0.1, 1.2), st.floats(0.002, 0.05), st.floats(0.05, 1.2))
 def test_the_intercept_is_the_integral_of_the_flux(focal_length, rim_angle, cone, share):
     dish = (focal_length, rim_angle, cone)

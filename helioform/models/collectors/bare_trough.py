@@ -11,7 +11,7 @@ from scipy.special import erf
 
 from helioform.models import correlations, optics
 from helioform.models.collectors.base import Collector, LiquidCollector
-from helioform.models.fluid import TRICKLE, Pipe, Sink, Source, in_series
+from helioform.models.fluid import TRICKLE, Drain, Pipe, Source, in_series
 from helioform.models.language import Array, Output, Parameter, Structural, Value, connect, require
 from helioform.models.thermal import HeatCapacitor, HeatFlowSource, Surroundings
 
@@ -36,7 +36,8 @@ def gaussian_intercept(focal_length: Value, width: Value, diameter: Value, sprea
     share = 0.0
     for node, weight in zip(nodes.tolist(), weights.tolist(), strict=True):
         distance = focal_length + (width * ((node + 1) / 4)) ** 2 / (4 * focal_length)
-        share = share + weight / 2 * erf(np.arcsin(diameter / (2 * distance)) / (2**0.5 * spread))
+        half_angle = np.arcsin(np.minimum(diameter / (2 * distance), 1.0))
+        share = share + weight / 2 * erf(half_angle / (2**0.5 * spread))
     return share
 
 
@@ -86,7 +87,7 @@ class BareTrough(LiquidCollector):
     concentration = _derived(width / (np.pi * tube_diameter), "1", "Concentration ratio (18)")
     area = _derived(width * length, "m2", "Aperture area")
     row_width = _derived(width, "m", "Width of a row")
-    bore = _derived(tube_diameter - 2 * tube_thickness, "m", "Inner diameter of the tube")
+    bore = _derived(tube_diameter - 2 * tube_thickness, "m", "Inner diameter of the tube").replace(min=1e-4)
     tube_area = _derived(np.pi * tube_diameter * length, "m2", "Outer surface of the tube")
 
     beam_spread = Parameter(
@@ -120,7 +121,7 @@ class BareTrough(LiquidCollector):
         R_wall=bore * np.log(tube_diameter / bore) / (2 * tube_conductivity),
         check_range=False,
     )
-    sink = Sink()
+    sink = Drain()
     wall = Array(
         HeatCapacitor(
             C=tube_capacity * np.pi / 4 * (tube_diameter**2 - bore**2) * length / Collector.segments
@@ -150,7 +151,6 @@ class BareTrough(LiquidCollector):
 
     def equations(self) -> Iterator[Any]:
         yield from super().equations()
-        yield require(self.bore > 0, "tube_thickness must be less than half of tube_diameter")
         yield require(self.focal_length > self.tube_diameter / 2, "the tube must clear the mirror")
         shape = (self.focal_length, self.width)
         reaching = self.beam_share * optics.trough_acceptance(

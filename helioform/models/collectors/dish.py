@@ -12,7 +12,7 @@ from helioform.models import dish_optics
 from helioform.models.cavity import Cavity, cavity_area, opening_emittance
 from helioform.models.collectors.base import Collector, LiquidCollector
 from helioform.models.correlations import STEFAN_BOLTZMANN
-from helioform.models.fluid import TRICKLE, Pipe, Sink, Source, in_series
+from helioform.models.fluid import TRICKLE, Drain, Pipe, Source, in_series
 from helioform.models.language import (
     Array,
     Input,
@@ -103,7 +103,7 @@ class Dish(LiquidCollector):
         0.010, unit="m", min=1e-3, doc="Outer diameter of the coil's tube", source="assumed"
     )
     tube_thickness = Parameter(0.001, unit="m", min=1e-5, doc="Wall of the copper tube", source="assumed")
-    bore = _derived(tube_diameter - 2 * tube_thickness, "m", "Inner diameter of the tube")
+    bore = _derived(tube_diameter - 2 * tube_thickness, "m", "Inner diameter of the tube").replace(min=1e-4)
     tube_length = _derived(wall_area / tube_diameter, "m", "Length of tube that lines the cavity")
 
     T_in = LiquidCollector.T_in.replace(default=303.15)
@@ -141,7 +141,7 @@ class Dish(LiquidCollector):
                 fluid=self.fluid, segments=self.segments, length=self.tube_length, diameter=self.bore,
                 check_range=False,
             )  # fmt: skip
-            self.sink = Sink()
+            self.sink = Drain()
             self.wall = Array(HeatCapacitor(C=COPPER_CAPACITY * copper / self.segments), self.segments)
             self.gain = Array(HeatFlowSource(), self.segments)
 
@@ -158,10 +158,9 @@ class Dish(LiquidCollector):
 
     def equations(self) -> Iterator[Any]:
         yield from super().equations()
-        yield require(self.bore > 0, "tube_thickness must be less than half of tube_diameter")
         yield require(self.cavity_diameter >= self.opening, "cavity_diameter must be at least the opening")
         on_sun = dish_optics.pointing_share(
-            self.incidence, self.focal_length, self.rim_angle, self.opening, self.image_diameter
+            self.incidence, self.opening / 2, self.focal_length, self.rim_angle, self.cone_angle
         )
         yield self.Q_absorbed == self.optical_efficiency * self.Q_solar * self.beam_share * on_sun
         yield from self._efficiency_line() if self.variant == "empirical" else self._optics_and_losses()

@@ -14,7 +14,7 @@ from helioform.models.boiling import LATENT_HEAT, BoilingPipe, boiling_temperatu
 from helioform.models.collectors.base import Collector, LiquidCollector
 from helioform.models.collectors.multi_trough_cell import Cell, cross_section
 from helioform.models.enclosure import SolarEnclosure, cylinder_to_strip
-from helioform.models.fluid import Sink, Source, in_series
+from helioform.models.fluid import Drain, Source, in_series
 from helioform.models.language import Array, Output, Parameter, Structural, Value, connect, expect, require
 from helioform.models.media import AIR, water_boiling_point
 from helioform.models.thermal import HeatCapacitor
@@ -55,7 +55,7 @@ class MultiTrough(LiquidCollector):
     glass_thickness = _size(0.004, "Of the glass")
     reflector_thickness = _size(0.0005, "Of the aluminium reflector")
     focal_length = _derived(width / 4, "m", "Focal length")
-    bore = _derived(tube_diameter - 2 * tube_thickness, "m", "Inner diameter of the tube")
+    bore = _derived(tube_diameter - 2 * tube_thickness, "m", "Inner diameter of the tube").replace(min=1e-4)
     area = _derived(troughs * width * length, "m2", "Aperture area")
     row_width = _derived(
         lambda self: self.length if self.mounting == "fixed" else self.troughs * self.width,
@@ -132,7 +132,7 @@ class MultiTrough(LiquidCollector):
         )  # fmt: skip
         self.pipe = Array(pipe, count)
         self.source = Array(Source(fluid=self.fluid, T=self.T_in, m_flow=self.m_flow / paths), paths)
-        self.sink = Array(Sink(), paths)
+        self.sink = Array(Drain(), paths)
 
     def _paths(self) -> int:
         return self.troughs if self.connection == "parallel" else 1
@@ -157,7 +157,6 @@ class MultiTrough(LiquidCollector):
 
     def equations(self) -> Iterator[Any]:
         yield from super().equations()
-        yield require(self.bore > 0, "tube_thickness must be less than half of tube_diameter")
         yield require(self.tube_diameter < self.width / 2, "the tube must clear the reflector")
         yield require(self.tube_diameter < 2 * self.glass_gap, "the tube must clear the glass")
         yield require(
@@ -181,7 +180,7 @@ class MultiTrough(LiquidCollector):
         on_reflector = entering * (1 - self.tube_diameter / self.width)
         on_tube = entering - on_reflector + on_reflector * self.reflectance * aimed
 
-        total = []
+        total: list[Value] = []
         for i, light in enumerate(self.light):
             (tube, reflector, _), H = light.area, light.H
             yield light.source[0] == (1 - self.absorptance) * on_tube / tube

@@ -60,7 +60,7 @@ def _optics(point: Any) -> Iterator[Check]:
 
 
 def _lines(physical: Any, empirical: Any) -> Iterator[Check]:
-    slope, intercept = np.polyfit(*physical, 1)
+    slope, intercept = np.polyfit(physical[0], physical[1], 1)
     fitted = "The mirror's reflectance was fitted to this, so it is no evidence."
     yield near(PAPER, "Efficiency line: intercept", PRINTED_LINE[0], intercept, "", 0.005, note=fitted)
     yield near(
@@ -70,7 +70,7 @@ def _lines(physical: Any, empirical: Any) -> Iterator[Check]:
     )  # fmt: skip
     yield near(RECOMPUTATION, "Efficiency line: slope", 0.152, -slope, "W/(m²·K)", percent=15)
     given = "The line is this variant's input, so this checks only our use of it."
-    slope, _ = np.polyfit(*empirical, 1)
+    slope, _ = np.polyfit(empirical[0], empirical[1], 1)
     yield near(
         PAPER, "Slope with variant=empirical", PRINTED_LINE[1], -slope, "W/(m²·K)", percent=1, note=given
     )

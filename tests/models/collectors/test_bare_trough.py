@@ -43,6 +43,7 @@ def test_the_spread_of_the_beam_sets_the_intercept():
     assert shares == pytest.approx([0.8697, 0.95], abs=2e-4)
 
 
+@pytest.mark.filterwarnings("ignore:.*weather is generated")
 def test_the_papers_sky_on_a_tracker_and_the_loss_off_the_end():
     sky = hf.load_weather("clearsky:33.513,36.29", clearsky_model="ashrae", altitude=707)
     endless, short = (
@@ -50,3 +51,15 @@ def test_the_papers_sky_on_a_tracker_and_the_loss_off_the_end():
     )
     assert endless["solar_kWh"] / endless["area_m2"] == pytest.approx(2864, rel=0.01)
     assert 1 - short["absorbed_kWh"] / endless["absorbed_kWh"] == pytest.approx(0.23, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"tube_thickness": 0.02}, "tube_thickness"),
+        ({"focal_length": 0.005, "beam_spread": 3e-3}, "clear the mirror"),
+    ],
+)
+def test_what_cannot_be_built_is_refused(changes, message):
+    with pytest.raises(hf.HelioformError, match=message):
+        point(**changes)

@@ -52,6 +52,7 @@ def test_off_the_sun_it_collects_nothing():
         ({"mounting": "fixed"}, "two-axis"),
         ({"cavity_diameter": 0.05}, "at least the opening"),
         ({"cavity_diameter": 3.0}, "smaller than the dish"),
+        ({"tube_thickness": 0.006}, "tube_thickness"),
         ({"T_wall": 100}, "T_wall"),
     ],
 )

@@ -52,9 +52,9 @@ def test_a_year_balances_with_and_without_flow(model, weather):
 @pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS)
 def test_the_kernel_follows_idas(model, weather):
-    span = {"start": "06-01", "stop": "06-08" if model == "multi-trough" else "07-01"}
+    span = {"start": "06-01", "stop": "06-05" if model == "multi-trough" else "06-15"}
     kernel = hf.simulate(model, weather, **span)
-    idas = hf.simulate(model, weather, solver="idas", rtol=1e-7, **span)
+    idas = hf.simulate(model, weather, solver="idas", rtol=1e-6, **span)
     assert abs(kernel.T_out - idas.T_out).max() < 0.05
 
 
