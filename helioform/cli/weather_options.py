@@ -2,7 +2,9 @@
 
 import functools
 import inspect
+import os
 from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -41,6 +43,23 @@ _FLAGS = {
     "daily_range": ("KELVIN", "For clearsky: the day's highest less its lowest temperature; 10 by default."),
 }
 _REPEATED = {"columns": "--column", "units": "--unit"}
+_OF_ANY_TABLE = ("date_order", "decimal", "encoding", "timezone", "missing", "sheet")
+
+
+def read_inputs_file(path: Path | None, weather: str | None, weather_options: dict[str, Any]) -> Any:
+    """The `--inputs` table, read with the flags that suit any table.
+
+    Those are taken out of `weather_options`, unless the weather is a table that may need them too.
+    """
+    if path is None:
+        return None
+    from helioform.weather import read_table
+
+    is_shared = Path(weather or "").suffix.lower() not in ("", ".epw", ".tm2", ".mos") and os.path.isfile(
+        weather or ""
+    )
+    take = weather_options.get if is_shared else weather_options.pop
+    return read_table(path, **{name: take(name) for name in _OF_ANY_TABLE if name in weather_options})
 
 
 def with_weather_options(command: Callable[..., None]) -> Callable[..., None]:

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import casadi as ca
 import numpy as np
 
 from helioform.errors import InputError
@@ -13,6 +14,7 @@ from helioform.models.language import Expr
 from helioform.models.language.flat import FlatVariable
 from helioform.models.language.values import bounds_error, checked, from_unit, out_of_bounds, to_si
 from helioform.solvers.dae import DAE
+from helioform.solvers.symbolic import symbolic_work
 from helioform.solvers.timeline import Series, Timeline
 from helioform.units import split_quantity
 
@@ -92,8 +94,19 @@ def parameter_vector(
     for variable in variables:
         value = values[variable.name]
         if variable.literal is None and (not math.isfinite(value) or out_of_bounds(variable, value)):
+            _refuse_unmet_requirement(dae, p)  # the model's own words say more
             raise bounds_error(variable, value, f" as it follows from {variable.value}")
     return p, values
+
+
+def _refuse_unmet_requirement(dae: DAE, p: np.ndarray) -> None:
+    """Raise the first `require` that the parameters alone break."""
+    with symbolic_work:
+        for row, check in enumerate(dae.requirements, len(dae.flat.whens)):
+            alone = ca.Function("margin", [dae.p], [dae.indicators[row]], {"allow_free": True})
+            if not alone.has_free() and float(alone(p)) > 0:
+                owner = check.instance or dae.flat.name
+                raise InputError(f"{owner}: {check.message.rstrip('.')} ({check.where}).")
 
 
 def follows_latitude(variable: FlatVariable, given: Any) -> float | None:

@@ -1,6 +1,7 @@
 """`simulate`: a model over time."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -8,6 +9,7 @@ import xarray as xr
 
 from helioform.errors import InputError, suggest, warn
 from helioform.models.catalog import Case, resolve
+from helioform.models.language.flatten import flatten
 from helioform.progress import progress
 from helioform.solvers import diagnosis, results
 from helioform.solvers.compiler import compile_model
@@ -17,7 +19,7 @@ from helioform.solvers.kernel.native import kernel_for
 from helioform.solvers.outcome import Outcome
 from helioform.solvers.problem import Problem, bind
 from helioform.solvers.symbolic import symbolic_work
-from helioform.solvers.timeline import plan, read_inputs
+from helioform.solvers.timeline import is_file, plan, read_inputs
 
 DEFAULT_RTOL = 1e-4
 SOLVERS = ("kernel", "idas")
@@ -85,9 +87,30 @@ def gather_settings(case: Case, parameters: Mapping[str, Any] | None, inputs: An
     if parameters is not None and not isinstance(parameters, Mapping):
         raise InputError('parameters must map names to values, as in {"area": 4}.', "parameters")
     given, series = {str(name): value for name, value in (parameters or {}).items()}, read_inputs(inputs)
+    if is_file(inputs):
+        series = _respelt(series, case.kind, {**case.settings, **given})
     for name in given.keys() & series.keys():
         raise InputError(f"{name} is given twice, as a parameter and as an input. Keep one.", name)
     return {name: value for name, value in {**case.settings, **given, **series}.items() if value is not None}
+
+
+def _respelt(series: dict[str, Any], kind: Any, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """A file's headings as the model spells them: `T_IN` and `T in` are `T_in`, unless two inputs fit."""
+
+    def folded(name: str) -> str:
+        return name.casefold().replace(" ", "_")
+
+    try:
+        flat = flatten(kind, {name: value for name, value in settings.items() if value is not None})
+    except InputError:  # reported when the model is compiled
+        return series
+    names = [v.name for v in (*flat.variables.values(), *flat.absent.values()) if v.kind == "input"]
+    respelt: dict[str, Any] = {}
+    for heading, values in series.items():
+        fits = [name for name in names if folded(name) == folded(heading)]
+        name = fits[0] if len(fits) == 1 and fits[0] not in {*series, *respelt} else heading
+        respelt[name] = replace(values, name=name)
+    return respelt
 
 
 def tolerance(rtol: float | None) -> float:

@@ -95,12 +95,17 @@ class Timeline:
         return values[np.searchsorted(edges, (self.edges[:-1] + self.edges[1:]) / 2).clip(1, len(values)) - 1]
 
 
+def is_file(inputs: Any) -> bool:
+    """Whether these inputs are a path, or the `Table` that was read from one."""
+    return isinstance(inputs, str | os.PathLike) or hasattr(type(inputs), "labelled")
+
+
 def read_inputs(inputs: Any) -> dict[str, Any]:
     """Constants and `Series` by name, from a mapping, a DataFrame, a Dataset or a file."""
-    if isinstance(inputs, str | os.PathLike):
-        from helioform.weather import read_table
+    if is_file(inputs):
+        from helioform.weather import Table, read_table
 
-        inputs = read_table(inputs).labelled()
+        inputs = (inputs if isinstance(inputs, Table) else read_table(inputs)).labelled()
     if inputs is None:
         return {}
     if not isinstance(inputs, Mapping | pd.DataFrame):

@@ -101,3 +101,13 @@ def test_help_imports_nothing_heavy(arguments):
         "dask",
         "fastapi",
     }
+
+
+def test_an_inputs_file_takes_the_readers_flags_and_any_letter_case(command, folder):
+    (folder / "in.csv").write_text("Time;T IN [°C]\n01/02/2024 00:00;40,5\n02/02/2024 00:00;60,5\n", "utf-8")
+    arguments = ("run", "lag.py", "--inputs", "in.csv", "--out", "lag.nc")
+    assert "--date-order" in command(*arguments).err
+    assert command(*arguments, "--date-order", "dmy").status == 0
+    result = xr.load_dataset("lag.nc")
+    assert result["duration"].values.tolist() == [86400, 86400]
+    assert result["T"].values == pytest.approx([313.65, 333.65], abs=0.01)

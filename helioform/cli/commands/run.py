@@ -5,7 +5,7 @@ import typer
 
 from helioform.cli import options
 from helioform.cli.output import print_json, print_table, print_values
-from helioform.cli.weather_options import with_weather_options
+from helioform.cli.weather_options import read_inputs_file, with_weather_options
 
 
 @with_weather_options
@@ -38,9 +38,10 @@ def run(
         storage.check_result_path(out)
     if plot:
         figures.check_plot_path(plot)
+    table = read_inputs_file(inputs, weather, weather_options)
     source = hf.load_weather(weather, **weather_options) if weather and weather_options else weather
     result = hf.simulate(
-        model, source, parameters=options.settings(settings), inputs=inputs, start=start, stop=stop, step=step,
+        model, source, parameters=options.settings(settings), inputs=table, start=start, stop=stop, step=step,
         outputs=outputs, solver=solver, rtol=rtol,
     )  # fmt: skip
     if out:
@@ -79,4 +80,5 @@ def _print(result: Any, summary: dict[str, Any]) -> None:
     )
     for key, value in summary.items():
         if key not in (*keys, "area_m2", "warnings"):
-            print(f"{key.replace('_', ' ').capitalize()}: {value:.4g}")
+            name = key.removesuffix("_kWh")
+            print(f"{name.replace('_', ' ').capitalize()}: {value:.4g}{' kWh' * (name != key)}")

@@ -14,6 +14,7 @@ from helioform.models.language.connections import ConnectionSets, choose_balance
 from helioform.models.language.dimensions import Dimensions
 from helioform.models.language.expression import RELATIONS, Equality, Expr, names_in, symbol, walk
 from helioform.models.language.flat import FlatCheck, FlatEquation, FlatModel, FlatVariable, FlatWhen
+from helioform.models.language.idle_starts import without_idle_starts
 from helioform.models.language.scope import Modifier, Scope, Tree
 from helioform.models.language.statements import Check, Connection, UnlessImplied, When
 from helioform.units import name_of, show
@@ -64,7 +65,7 @@ def flatten(
     _check_values(variables, dimensions)
     _check_whens(found.whens, variables, dimensions)
     checks = [*found.checks, *_bound_checks(variables.values())]
-    return FlatModel(
+    flat = FlatModel(
         name=kind.__name__,
         doc=inspect.cleandoc(kind.__doc__ or ""),
         variables=variables,
@@ -78,6 +79,7 @@ def flatten(
         absent=tree.absent,
         shaped_by=tree.shaped_by,
     )
+    return without_idle_starts(flat, settings or {})
 
 
 @contextmanager

@@ -1,6 +1,6 @@
 """Which variables are unknown, and what to tell the user when the equations do not determine them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from helioform.errors import ModelError
 from helioform.models.language import Connector
@@ -17,6 +17,14 @@ from helioform.solvers.analysis.matching import (
 
 _MOST_LISTED = 8
 
+# What an equation may drive, the plainest cases first: `x == part.input` more often only reads the input.
+_OFFERS: tuple[Callable[[FlatEquation], list[str]], ...] = (
+    lambda equation: _alone(equation.left),
+    lambda equation: _alone(equation.right) if equation.is_connection or not _alone(equation.left) else [],
+    lambda equation: _alone(equation.right),
+    lambda equation: names_in(equation.left, equation.right),
+)
+
 
 def find_unknowns(flat: FlatModel) -> list[str]:
     """The variables, and the inputs that an enclosing component's equations drive. They must all be determined."""
@@ -25,13 +33,12 @@ def find_unknowns(flat: FlatModel) -> list[str]:
     incidence = [[name for name in names if name in unknowns] for names in mentioned]
     matching, left = match(incidence)
 
-    # An equation that is left over drives an input: for choice one on its left, then on its right, then any.
-    for side in ("left", "right", None):
+    # Each equation that is left over drives an input.
+    for offer in _OFFERS:
         if not left:
             break
-        for equation, names, row in zip(flat.equations, mentioned, incidence, strict=True):
-            offered = names if side is None else _alone(getattr(equation, side))
-            row += [name for name in offered if name not in row and _can_drive(flat, equation, name)]
+        for equation, row in zip(flat.equations, incidence, strict=True):
+            row += [name for name in offer(equation) if name not in row and _can_drive(flat, equation, name)]
         left = [i for i in left if augment(i, incidence.__getitem__, matching) is not None]
     unknowns |= dict.fromkeys(matching)
     if left or len(matching) < len(unknowns):

@@ -232,3 +232,39 @@ def test_lookup_is_scipys_monotone_cubic(points):
 
 def test_a_flat_model_prints_with_its_lines():
     assert "y == twice  # test_language.py:" in str(flatten(Base))
+
+
+def test_a_connection_drives_its_input_and_not_one_that_is_only_read():
+    class Stage(Component):
+        x = Input(1.0)
+        offset = Input(10.0)
+        y = Output()
+
+        def equations(self):
+            yield self.y == self.x + self.offset
+
+    class Chain(Component):
+        a = Stage()
+        b = Stage(offset=a.offset)
+        y = Output()
+
+        def equations(self):
+            yield connect(self.a.y, self.b.x)
+            yield self.y == self.b.y
+
+    assert hf.steady(Chain, inputs={"a.offset": 5}).y == 11
+
+
+def test_a_requirement_on_parameters_speaks_before_what_follows_from_them():
+    class Annulus(Component):
+        inner = Parameter(1.0)
+        outer = Parameter(2.0)
+        width = Parameter(np.sqrt(outer**2 - inner**2))
+        y = Output()
+
+        def equations(self):
+            yield self.y == self.width
+            yield hf.require(self.outer > self.inner, "outer must exceed inner")
+
+    with pytest.raises(hf.InputError, match="Annulus: outer must exceed inner"):
+        hf.steady(Annulus, parameters={"inner": 3})
