@@ -33,7 +33,8 @@ class Jobs:
         self._is_closing = False
         stored = dict(self._store.rows("SELECT id, status FROM jobs ORDER BY rowid"))
         for path in (self._store.folder / "results").iterdir():
-            if stored.get(path.stem) != ("done" if path.suffix == ".nc" else "queued"):
+            is_left_over = stored.get(path.stem) != ("done" if path.suffix == ".nc" else "queued")
+            if is_left_over and path.stem in stored:
                 self._store.remove(path)
         for name in (name for name, status in stored.items() if status == "queued"):
             self._waiting.put(name)

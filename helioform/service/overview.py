@@ -17,10 +17,14 @@ from helioform.service.vetting import Vetted
 from helioform.solvers.compiler import compile_model
 from helioform.solvers.dae import DAE
 from helioform.solvers.description import describe
+from helioform.solvers.equilibrium import first_value
+from helioform.solvers.problem import bind
 from helioform.solvers.simulate import simulate
 from helioform.solvers.summary import summarize
+from helioform.solvers.symbolic import symbolic_work
+from helioform.solvers.timeline import plan
 from helioform.studies.monthly import by_month
-from helioform.weather import drive
+from helioform.weather import Drive, drive
 
 _HOUR = 3600
 
@@ -81,12 +85,24 @@ def year(vetted: Vetted, patience: int) -> dict[str, Any]:
         "months": months,
         "monthly": monthly,
         "first_hour": str(first.astype("M8[h]")),
-        "values": json.loads(result.attrs["parameters"]) | json.loads(result.attrs["inputs"]),
+        "values": json.loads(result.attrs["parameters"]) | _inputs(vetted.case, weather),
         "site": {
             name: result.attrs[name] for name in ("weather", "latitude", "longitude", "weather_generated")
         },
     }
     return formats.plain(body) | {"series": series}
+
+
+def _inputs(case: catalog.Case, weather: Drive) -> dict[str, float]:
+    """The inputs that follow no weather, such as a flow whose default follows the area."""
+    dae = compile_model(case.kind, case.settings)
+    problem = bind(dae, case.settings, plan(weather, {}))
+    with symbolic_work:
+        return {
+            variable.name: column[0] if np.isfinite(column[0]) else first_value(problem, variable.name)
+            for variable, column in zip(dae.inputs, problem.inputs, strict=True)
+            if not variable.weather
+        }
 
 
 def _rounded(values: np.ndarray) -> list[float]:

@@ -18,14 +18,13 @@ from helioform.service.limits import Limits
 from helioform.service.refusals import Refusal, missing, over_limit
 from helioform.service.schemas import Advance, SimulationRequest
 from helioform.service.store import Store
-from helioform.service.vetting import Vetted, Vetting
+from helioform.service.vetting import LATEST, Vetted, Vetting, check_instant
 from helioform.solvers.kernel.stepper import deadline
 from helioform.solvers.session import Session
 from helioform.solvers.timeline import seconds_of
 
 SAME_INSTANT = 1e-6  # s
 _SHORTEST_STEP = 1e-3  # s
-_LATEST = 1e10  # s, either side of zero: further out, a double cannot tell instants apart
 
 # The steps that lead to step ?2 of simulation ?1, back to the last one that ends before time ?3.
 _LINE = """
@@ -88,10 +87,9 @@ class Simulation:
     def create(cls, context: Context, request: SimulationRequest) -> "Simulation":
         store, name = context.store, uuid.uuid4().hex
         _check_room(context)
+        check_instant("start", request.start)
         vetted = context.vetting(request)
         session = _session(request, vetted)
-        if abs(session.start) > _LATEST:
-            raise InputError(f"start must lie within {_LATEST:g} s of zero.", "start")
         row = name, session.name, vetted.source, request.model_dump_json(exclude_defaults=True)
         with store.lock:
             _check_room(context)
@@ -134,6 +132,8 @@ class Simulation:
         inputs = json.dumps(request.inputs, sort_keys=True) if request.inputs else None
         if request.time is not None and abs(request.time - session.time) > SAME_INSTANT:
             return self._repeated(request.time, seconds, inputs)
+        if session.time + seconds > LATEST:
+            raise InputError(f"A simulation cannot go past {LATEST:g} s.", "step")
         if self._depth >= limits.rows:
             raise over_limit(429, f"This simulation has taken its {limits.rows:,} steps.", "rows", "step")
         token = deadline.set(time.perf_counter() + patience)

@@ -97,7 +97,7 @@ class Store:
     def _sweep(self) -> None:
         """Remove the half-written files that a kill left."""
         for name in ("weather", "results"):
-            for path in (self.folder / name).glob(".*.part*"):
+            for path in (self.folder / name).glob(f".{'[0-9a-f]' * 12}.part*"):
                 self.remove(path)
 
     def rows(self, query: str, *values: Any) -> list[Any]:

@@ -8,7 +8,7 @@ from helioform.service.limits import Limits
 from helioform.service.refusals import over_limit
 from helioform.service.schemas import JobRequest
 from helioform.service.sources import SHORTEST_STEP
-from helioform.service.vetting import Vetting, refuse_files
+from helioform.service.vetting import Vetting, check_instant, refuse_files
 from helioform.solvers import results
 from helioform.solvers.batch.sums import PERIODS
 from helioform.solvers.compiler import compile_model
@@ -48,6 +48,8 @@ def _inputs(request: JobRequest) -> dict[str, Any]:
 
 def run_arguments(request: JobRequest, vetting: Vetting, limits: Limits) -> dict[str, Any]:
     """The arguments of `simulate`, checked as far as they can be without running it."""
+    check_instant("start", request.start)
+    check_instant("stop", request.stop)
     vetted = vetting(request, _inputs(request))
     weather, step = vetted.weather, None if request.step is None else seconds_of("step", request.step)
     if step is not None and weather:

@@ -1,5 +1,6 @@
 """From a stranger's request to a model. Nothing else in the service resolves one."""
 
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -15,8 +16,10 @@ from helioform.service.refusals import over_limit
 from helioform.service.schemas import ModelRequest
 from helioform.service.sources import Sources
 from helioform.solvers.compiler import compile_model
+from helioform.solvers.timeline import seconds_of
 from helioform.weather import Drive
 
+LATEST = 4e9  # s
 _DEEPEST = 8  # tables within tables, in one value
 
 
@@ -78,6 +81,15 @@ def _case(text: str) -> Case:
         return parse_case(text)
     except InputError as error:
         raise InputError(str(error), "case") from None
+
+
+def check_instant(name: str, value: float | str | None) -> None:
+    """Refuse a time too far off for dates to hold."""
+    date = re.match(r"\s*(?:(\d{4})-)?\d\d-\d\d", value) if isinstance(value, str) else None
+    if date and not 1900 <= int(date[1] or 2000) <= 2100:
+        raise InputError(f"{name} must lie between the years 1900 and 2100.", name)
+    if not date and value is not None and abs(seconds_of(name, value)) > LATEST:
+        raise InputError(f"{name} must lie within {LATEST:g} s of zero.", name)
 
 
 def refuse_files(name: str, value: Any, depth: int = 0) -> None:

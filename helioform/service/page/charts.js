@@ -21,7 +21,7 @@ export function legend(element, series) {
 /** Series over equal slots. Each is a `bar` (stacked if it says `on`), an `area` or a `line`. */
 export function chart(element, { series, unit, label, marks, slotName, height = 220, fromZero = true }) {
   const width = element.clientWidth, count = series[0]?.values.length;
-  if (!width || !count) return element.replaceChildren();
+  if (width < 2 * LEFT || !count) return element.replaceChildren();
   const top = (s, i) => (s.values[i] ?? 0) + (s.on?.values[i] ?? 0);
   const all = series.flatMap((s) => s.values.map((_, i) => top(s, i))).concat(fromZero ? [0] : []);
   const levels = ticks(Math.min(...all), Math.max(...all));
@@ -66,7 +66,7 @@ export function chart(element, { series, unit, label, marks, slotName, height = 
 
 /** Days across and hours up. `values` begin at the hour `offset` of the first day. Returns the scale. */
 export function hourMap(element, { values, offset, days, marks, week, label, fromZero, onPoint, onPick }) {
-  const width = element.clientWidth, height = 214, inner = [width - LEFT - RIGHT, height - 4 - BOTTOM];
+  const width = Math.max(element.clientWidth, 2 * LEFT), height = 214, inner = [width - LEFT - RIGHT, height - 4 - BOTTOM];
   const ramp = matchMedia("(prefers-color-scheme: dark)").matches ? DARK_RAMP : RAMP;
   const least = fromZero ? 0 : values.reduce((a, b) => Math.min(a, b));
   const most = values.reduce((a, b) => Math.max(a, b), least);

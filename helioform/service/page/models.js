@@ -2,6 +2,7 @@
 
 import { $, html, svg } from "./dom.js";
 
+// The library's collectors and systems, in the order shown.
 const ICONS = {
   "flat-plate": "M6 29 17 7h25L31 29ZM14.5 29l11-22M23 29 34 7M36 19l5 10",
   "evacuated-tube": "M16 5h27v4H16ZM19 9 8 31M26 9 15 31M33 9 22 31M40 9 29 31",
@@ -15,15 +16,14 @@ const ICONS = {
   "process-heat": "M2 19q8 14 16 0M10 18v.1M10 26v5M3 31h42V6h-5v13l-8-5v5l-8-5v17",
 };
 
-export const titleOf = (name) => name[0].toUpperCase() + name.slice(1).replace(/(?<!multi)-/, " ");
+const titleOf = (name) => (name[0].toUpperCase() + name.slice(1)).replace(/(?<!Multi)-/, " ");
 
 export function listModels(models, chosen, onChoose) {
-  const order = Object.keys(ICONS), place = ({ name }) => (order.includes(name) ? order.indexOf(name) : order.length);
   const card = ({ name, summary }) => html("label", { title: summary },
     html("input", { type: "radio", name: "model", value: name, class: "unseen", checked: name === chosen, onchange: () => onChoose(name) }),
-    svg("svg", { viewBox: "0 0 48 36", "aria-hidden": "true" }, svg("path", { d: ICONS[name] ?? ICONS["flat-plate"] })),
+    svg("svg", { viewBox: "0 0 48 36", "aria-hidden": "true" }, svg("path", { d: ICONS[name] })),
     titleOf(name));
-  $("models").replaceChildren(...[...models].sort((a, b) => place(a) - place(b)).map(card));
+  $("models").replaceChildren(...Object.keys(ICONS).map((name) => card(models.find((model) => model.name === name))));
 }
 
 export function showModel({ name, doc, diagram, equations, compiled }) {

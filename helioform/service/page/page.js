@@ -107,7 +107,13 @@ whenPressed($("get-case"), $("download-error"), async () => {
 whenPressed($("get-fmu"), $("download-error"), async () => {
   const kind = $("fmu-kind").value, options = kind === "energyplus" ? { host: kind } : { fmi: Number(kind) };
   const request = { ...($("fmu-weather").checked ? withWeather() : design()), ...options, platforms: platform() };
-  save(`${model}.fmu`, await fetchFile("POST", "v1/exports", request));
+  const before = $("status").textContent, building = "Building the FMU. The first can take a minute or two…";
+  $("status").textContent = building;
+  try {
+    save(`${request.model}.fmu`, await fetchFile("POST", "v1/exports", request));
+  } finally {
+    if ($("status").textContent === building) $("status").textContent = before;
+  }
 });
 
 /** The FMU is for the visitor's machine, which may not be the service's kind. */
