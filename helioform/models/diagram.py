@@ -118,9 +118,9 @@ def _links(flat: FlatModel) -> list[Link]:
         ):
             continue
         for source in names_in(equation.right):
-            is_back = flat.variables[source].kind == "input" and flat.variables[target].kind != "input"
+            is_back = equation.is_connection and flat.variables[source].kind == "input"
             if flat.variables[source].kind != "parameter":
-                start, end = (target, source) if is_back and equation.is_connection else (source, target)
+                start, end = (target, source) if is_back else (source, target)
                 note(start, end, "signal")
     return [Link(*key, tuple(names)) for key, names in found.items()]
 

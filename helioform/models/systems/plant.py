@@ -86,7 +86,7 @@ class Plant(Collectors):
         yield connect(self.tank.T_bottom, self.controller.T_cold)
         yield connect(self.tank.T_top, self.controller.T_store)
         yield connect(self.controller.signal, self.pump.speed)
-        yield self.controller.enabled == self.pump_enabled
+        yield self.controller.enabled == np.where(self.pump.m_flow > 0, self.pump_enabled, 0.0)
         yield from self._load()
         yield from self._alarms()
 

@@ -54,6 +54,11 @@ def test_a_printed_stagnation_temperature_is_reached():
     assert float(result.T_out) == pytest.approx(573.15)
 
 
+def test_a_straight_curve_followed_to_stagnation_warns():
+    with pytest.warns(hf.HelioformWarning, match="give the sheet's T_stagnation"):
+        hf.steady(EvacuatedTube, parameters={"m_flow": 0, "G_beam": 1000, "fluid": WATER})
+
+
 def test_a_colder_collector_always_gains_more():
     gains = [
         power(FlatPlate, **TORRENT, fluid=WATER, a1=0.5, G_beam=0, T_amb=320.0, T_in=T)

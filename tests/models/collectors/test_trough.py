@@ -89,3 +89,7 @@ def test_it_starts_at_the_inlet_temperature_unless_told():
 def test_impossible_geometry_is_refused(parameters, message):
     with pytest.raises(hf.HelioformError, match=message):
         hf.steady(Trough, parameters=SHORT | parameters)
+
+
+def test_defocusing_scales_what_is_absorbed():
+    assert absorbed(focus=0.25) == pytest.approx(absorbed() / 4)

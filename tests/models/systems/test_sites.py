@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import helioform as hf
+from helioform.models.systems import ProcessHeat, WaterHeater
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::helioform.HelioformWarning")]
 
@@ -16,17 +17,33 @@ FILES = [
 SLACK = 0.03  # K: the solver's tolerance, 1e-4 of 300 K
 
 
+def with_peak(system):
+    class Watched(system):
+        """It remembers the hottest that the loop has been, since hourly rows miss the peaks."""
+
+        T_peak = hf.Output(unit="K", start=293.15)
+
+        def equations(self):
+            yield from super().equations()
+            yield hf.der(self.T_peak) == 1.0 * np.maximum(self.hot_pipe.outlet.T - self.T_peak, 0.0)
+
+    return Watched
+
+
+SYSTEMS = {"water-heater": with_peak(WaterHeater), "process-heat": with_peak(ProcessHeat)}
+
+
 @pytest.mark.parametrize("site", SAMPLES + FILES)
 def test_a_year_balances_within_its_bounds(site, request):
     weather = hf.load_weather(site if site in SAMPLES else request.getfixturevalue("data") / "weather" / site)
-    for model in ("water-heater", "process-heat"):
-        inner = ["tank.T[*]", "tank.T_room", "mains.T", "hot_pipe.T[0]", "valve.T_set"]
-        result = hf.simulate(model, weather, outputs=inner)
+    for name, system in SYSTEMS.items():
+        result = hf.simulate(system, weather, outputs=["tank.T[*]", "tank.T_room", "mains.T", "valve.T_set"])
         summary = hf.summarize(result)
-        print(site, model, *(f"{key} {summary[key]:.3g}" for key in ("solar_fraction", "balance_error")))
+        print(site, name, *(f"{key} {summary[key]:.3g}" for key in ("solar_fraction", "balance_error")))
         assert abs(summary["balance_error"]) < 1e-4
 
         tank = np.array([result[f"tank.T[{i}]"] for i in range(10)])
-        assert tank.max() <= float(result["hot_pipe.T[0]"].max()) + SLACK
-        assert tank.min() >= float(min(result["mains.T"].min(), result["tank.T_room"].min())) - SLACK
+        mains, room = result["mains.T"].values, result["tank.T_room"].values
+        assert (tank <= np.maximum.accumulate(np.max([result.T_peak, mains, room], axis=0)) + SLACK).all()
+        assert (tank >= np.minimum.accumulate(np.minimum(mains, room)).clip(max=293.15) - SLACK).all()
         assert (result.T_delivered <= result["valve.T_set"] + 1e-9).all()

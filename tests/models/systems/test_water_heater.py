@@ -84,8 +84,9 @@ def test_a_month_with_no_draw_stagnates_and_boils(greensboro, year):
     assert abs(hf.summarize(result)["balance_error"]) < 1e-4
 
 
-def test_with_the_pump_off_in_summer_the_sun_gives_nothing(greensboro):
-    result = run(greensboro, {"pump_enabled": 0, "T_mains": "20 degC"}, start="06-01", stop="08-31")
+@pytest.mark.parametrize("switch", ["pump_enabled", "m_flow"])
+def test_with_the_pump_off_in_summer_the_sun_gives_nothing(greensboro, switch):
+    result = run(greensboro, {switch: 0, "T_mains": "20 degC"}, start="06-01", stop="08-31")
     summary = hf.summarize(result)
     assert summary["useful_kWh"] == summary["pump_kWh"] == 0
     assert summary["solar_fraction"] == pytest.approx(0, abs=1e-6)
