@@ -14,7 +14,7 @@ from helioform.models.language.declarations import Quantity
 from helioform.models.language.expression import Equality
 from helioform.models.language.location import Location
 from helioform.models.language.statements import Connection
-from helioform.models.systems.field import as_source, offered
+from helioform.models.systems.field import offered
 
 PARTS: dict[str, type[Component]] = {
     re.sub(r"(?<!^)(?=[A-Z])", "-", kind.__name__).lower(): kind
@@ -66,7 +66,7 @@ class Assembly(Component):
             yield Connection(ends, statement.where)
         for name, statement in self._plan.outputs:
             if not isinstance(self._scope.declared[name], Parameter):
-                yield Equality(getattr(self, name), as_source(self._sum(statement)), statement.where)
+                yield Equality(getattr(self, name), self._sum(statement), statement.where)
         joined = {name for statement in self._plan.connections for name in statement.names}
         for name, _ in self._plan.parts:
             for port in getattr(self, name)._scope.children:

@@ -73,11 +73,6 @@ def offered(part: Component, name: str) -> Any:
     return getattr(part, name) if name in part._scope.declared else None
 
 
-def as_source(value: Any) -> Any:
-    """A value for the right of an equation. An input that stood alone there could be taken as driven by it."""
-    return None if value is None else 1.0 * value
-
-
 def _twin(first: Component) -> Component:
     """A template whose choices, parameters and weather follow those of the instance `first`."""
     top, modifiers = first._scope, {}
@@ -86,10 +81,10 @@ def _twin(first: Component) -> Component:
             path = scope.full(name)
             if isinstance(declared, Structural):
                 modifiers[path] = scope.tree.choices[path].value
-            elif isinstance(declared, Parameter) and not declared.final:
+            elif (isinstance(declared, Parameter) and not declared.final) or (
+                isinstance(declared, Input) and scope is top and name not in ("T_in", "m_flow", "focus")
+            ):
                 modifiers[path] = scope.resolve(name)
-            elif isinstance(declared, Input) and scope is top and name not in ("T_in", "m_flow", "focus"):
-                modifiers[path] = as_source(scope.resolve(name))
     start = len(top.path) + 1
     return type(first)(**{path[start:]: value for path, value in modifiers.items() if value is not None})
 

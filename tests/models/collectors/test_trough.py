@@ -93,3 +93,9 @@ def test_impossible_geometry_is_refused(parameters, message):
 
 def test_defocusing_scales_what_is_absorbed():
     assert absorbed(focus=0.25) == pytest.approx(absorbed() / 4)
+
+
+@pytest.mark.parametrize("name", ["pipe.T_start", "receiver[1].tube.T_start", "sink.p"])
+def test_a_value_that_would_do_nothing_is_refused(name):
+    with pytest.raises(hf.InputError, match=r"T_start instead|no parameter"):
+        absorbed({name: 400.0})

@@ -76,3 +76,12 @@ def test_kernel_and_idas_agree():
     )
     print(ours, reference)
     assert ours == pytest.approx(reference, abs=1e-3)
+
+
+@pytest.mark.slow
+def test_two_troughs_in_series_follow_the_weather_as_one_of_double_length():
+    facing = {"collector.mounting": "two-axis"}  # so that there is no end loss
+    two = run(facing | {"series": 2, "collector.segments": 2, "collector.length": 20}, **JUNE)
+    one = run(facing | {"collector.segments": 4, "collector.length": 40}, **JUNE)
+    for key in ("absorbed_kWh", "loss_kWh", "auxiliary_kWh"):
+        assert hf.summarize(two)[key] == pytest.approx(hf.summarize(one)[key], rel=1e-4)
