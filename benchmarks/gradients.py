@@ -3,7 +3,8 @@
     python benchmarks/gradients.py [--models flat-plate,dish] [WEATHER]
 
 Times are CPU seconds for a whole `sensitivity` or `simulate` call at the default tolerance, with the model
-compiled and the weather loaded. The differences come from `simulate` at a much finer tolerance.
+compiled and the weather loaded. The error is that of April's gradient, against differences of `simulate`
+at a much finer tolerance.
 """
 
 import argparse
@@ -25,7 +26,8 @@ PARAMETERS = {
     "water-heater": "collector.area collector.eta0_b collector.a1 collector.a2 collector.tilt tank_volume "
     "T_set daily_draw m_flow pipe_length",
 }
-REFERENCE_RTOL = 1e-8
+FINER_RTOL, REFERENCE_RTOL = 1e-5, 1e-8
+APRIL = {"start": "04-01", "stop": "05-01"}
 STEP = 0.01  # of the ranking's own step, which is 10 %, 5 K or 5°
 SMALLEST_EFFECT = 1e-4  # of the quantity: below it, the differences are the less exact of the two
 
@@ -43,24 +45,31 @@ def timed(function, repeats):
 def difference(model, weather, found, name):
     step = STEP * found.steps[name]
     below, above = (
-        hf.summarize(hf.simulate(model, weather, parameters={name: value}, rtol=REFERENCE_RTOL))
+        hf.summarize(hf.simulate(model, weather, parameters={name: value}, rtol=REFERENCE_RTOL, **APRIL))
         for value in (found.parameters[name] - step, found.parameters[name] + step)
     )
     return (above[found.quantity] - below[found.quantity]) / (2 * step)
 
 
 def row(model, weather):
-    _, plain = timed(lambda: hf.simulate(model, weather), 5)
-    found, seconds = timed(lambda: hf.sensitivity(model, weather, to=PARAMETERS[model].split()), 3)
-    errors = {
-        name: abs(slope / difference(model, weather, found, name) - 1)
-        for name, slope in found.gradient.items()
-        if abs(found.effects[name]) > SMALLEST_EFFECT * found.value
+    _, plain = timed(lambda: hf.simulate(model, weather), 3)
+    names = PARAMETERS[model].split()
+    _, seconds = timed(lambda: hf.sensitivity(model, weather, to=names), 2)
+    found = hf.sensitivity(model, weather, to=names, **APRIL)
+    finer = hf.sensitivity(model, weather, to=names, rtol=FINER_RTOL, **APRIL)
+    differences = {
+        name: difference(model, weather, found, name)
+        for name, effect in found.effects.items()
+        if abs(effect) > SMALLEST_EFFECT * found.value
     }
-    worst = max(errors, key=errors.get)
+
+    def worst(gradient):
+        error, name = max((abs(gradient[name] / slope - 1), name) for name, slope in differences.items())
+        return f"{error:.0e} (`{name}`)"
+
     return (
         f"| `{model}` | {found.derivatives.partition(',')[0]} | {plain:.3f} | {seconds:.3f} "
-        f"| {seconds / plain:.1f} | {errors[worst]:.0e} (`{worst}`), of {len(errors)} |"
+        f"| {seconds / plain:.1f} | {worst(found.gradient)} | {worst(finer.gradient)} |"
     )
 
 
@@ -72,8 +81,8 @@ def main():
     warnings.simplefilter("ignore", hf.HelioformWarning)
     weather = hf.load_weather(arguments.source)
 
-    print("| Model | Method | Plain run, s | Gradient, s | Ratio | Worst relative error |")
-    print("|---|---|---|---|---|---|")
+    print("| Model | Method | Plain run, s | Gradient, s | Ratio | Worst relative error | At `rtol=1e-5` |")
+    print("|---|---|---|---|---|---|---|")
     for model in arguments.models.split(","):
         print(row(model, weather), flush=True)
 

@@ -25,8 +25,8 @@ Values = Mapping[str, np.ndarray]
 Side = tuple[Values, Values, float]  # below, above, and the width between
 
 _NUDGE = 1e-6  # relative change of the outputs along their tangent
-_STEP = 2e-3  # of a value's usual size: large against the error of locating events
-_STEP_RTOL = 1e-7
+_STEP = 0.01  # of a value's usual size: large against the ripple of one switching more or fewer
+_STEP_RTOL = 1e-6
 _LARGEST_CHANGE = 0.05  # of an output, beyond which a step from zero is too long to be linear
 _REASONS = {
     Obstacle.EVENT: "events act during the run",

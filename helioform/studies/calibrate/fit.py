@@ -92,7 +92,9 @@ def calibrate(
         fitting = _Fit(differentiate, plan, unknowns, targets, fitted, report)
         values, notes = fitting.solve()
         blocks = fitting.blocks(values)
-        spread = spread_of(blocks)
+        spread = spread_of(
+            blocks, np.array([usual_size(u.variable, v) for u, v in zip(unknowns, values, strict=True)])
+        )
         comparison = Comparison.of(
             dae, plan, table.index, fitted, targets, fitting.predict(fitting.start, wanted),
             fitting.predict(values, wanted, notes), partial(fitting.problem, values),

@@ -8,6 +8,7 @@ import numpy as np
 _SINGULAR = 1e-5  # a combination of normalised columns that is this small has no effect at all
 _CONFOUNDED = 0.07  # for a pair, a correlation beyond 0.995
 _SHARE = 0.15  # of such a combination, for a parameter to count as part of it
+_PRECISE = 0.02  # of their sizes: parameters known this well are told apart, however they correlate
 _LONGEST_MEMORY = 60  # rows
 _ROWS_A_LAG = 15
 
@@ -30,11 +31,12 @@ class Spread:
     inflation: float  # the largest ratio of an error to the one that independent residuals would give
 
 
-def spread_of(blocks: Sequence[Block]) -> Spread:
+def spread_of(blocks: Sequence[Block], sizes: np.ndarray) -> Spread:
     """A sandwich estimate, with each output's residuals whitened by an autoregression.
 
     The fit's error is (JᵀJ)⁻¹ Jᵀ r. With r = e / A(z), that is a weighted sum of the innovations e, which are
-    independent from row to row, though neither of one size nor independent between outputs.
+    independent from row to row, though neither of one size nor independent between outputs. `sizes` are
+    the parameters' own scales.
     """
     from scipy.signal import lfilter
 
@@ -71,11 +73,12 @@ def spread_of(blocks: Sequence[Block]) -> Spread:
         set(np.flatnonzero((np.abs(direction) > _SHARE) & ~idle).tolist())
         for direction in directions[singular < _CONFOUNDED]
     ]
+    errors = np.where(undetermined, np.inf, errors)
     return Spread(
-        np.where(undetermined, np.inf, errors),
+        errors,
         correlation,
         np.flatnonzero(idle).tolist(),
-        _joined(weak),
+        [group for group in _joined(weak) if (errors > _PRECISE * sizes)[group].any()],
         inflation,
     )
 

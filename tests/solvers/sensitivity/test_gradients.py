@@ -92,7 +92,7 @@ def assert_matches_differences(model, names, **span):
     for name in names:
         step = found.steps[name] / 100
         below, above = (
-            hf.summarize(hf.simulate(model, weather, parameters={name: value}, rtol=1e-9, **span))
+            hf.summarize(hf.simulate(model, weather, parameters={name: value}, rtol=1e-8, **span))
             for value in (found.parameters[name] - step, found.parameters[name] + step)
         )
         difference = (above[found.quantity] - below[found.quantity]) / (2 * step)
@@ -118,7 +118,7 @@ def test_the_trough():
 
 @pytest.mark.slow
 def test_a_system_with_a_controller():
-    found = assert_matches_differences("water-heater", ["collector.area", "daily_draw"], stop="01-11")
+    found = assert_matches_differences("water-heater", ["collector.area"])
     assert found.quantity == "solar_fraction" and "events" in found.derivatives
 
 

@@ -130,32 +130,35 @@ def test_leaving_each_day_out_is_as_good_as_fitting_without_it():
     assert errors["cross_validated"]["rms"]["T"] == pytest.approx(np.sqrt(squares), rel=0.02)
 
 
-class Shuttered(Slab):
-    is_open = Discrete(start=1)
+class Vented(Slab):
+    """A vent doubles the loss while the slab is hot."""
+
+    is_open = Discrete(start=0)
 
     def equations(self):
-        yield self.Q_loss == self.UA * (self.T - self.T_amb)
-        yield self.C * der(self.T) == self.is_open * self.absorptance * self.area * self.G - self.Q_loss
-        yield when(self.T > 345, {self.is_open: 0})
-        yield when(self.T < 335, {self.is_open: 1})
+        yield self.Q_loss == (1 + self.is_open) * self.UA * (self.T - self.T_amb)
+        yield self.C * der(self.T) == self.absorptance * self.area * self.G + HEATER - self.Q_loss
+        yield when(self.T > 345, {self.is_open: 1})
+        yield when(self.T < 305, {self.is_open: 0})
 
 
 @pytest.mark.slow
 def test_a_model_with_events():
     inputs = log_of()[["G"]]
-    measured = hf.simulate(Shuttered, parameters=TRUTH, inputs=inputs, rtol=1e-8)[["T"]]
-    found = hf.calibrate(Shuttered, measured, "UA", parameters=TRUTH | {"UA": 12.3}, inputs=inputs)
+    measured = hf.simulate(Vented, parameters=TRUTH, inputs=inputs, rtol=1e-8)[["T"]]
+    found = hf.calibrate(Vented, measured, "UA", parameters=TRUTH | {"UA": 12.3}, inputs=inputs)
     assert found.parameters["UA"] == pytest.approx(12, rel=1e-3) and "events" in found.derivatives
 
 
 @pytest.mark.slow
-def test_a_flat_plate_under_weather():
+def test_a_flat_plate_under_weather_from_two_outputs():
     truth, weather = {"eta0_b": 0.68, "a1": 4.4, "a5": 16e3}, hf.load_weather("sample:greensboro")
     run = hf.simulate("flat-plate", weather, parameters=truth, start="05-01", stop="05-15")
-    measured = run[["T_out"]].to_dataframe()[["T_out"]] + np.random.default_rng(3).normal(0, 0.02, (336, 1))
+    noise = np.random.default_rng(3).normal(0, [0.02, 1.0], (336, 2))
+    measured = run.to_dataframe()[["T_out", "Q_useful"]] + noise
     found = hf.calibrate("flat-plate", measured.iloc[1:], list(truth), weather=weather)
     for name, value in truth.items():
-        assert abs(found.parameters[name] - value) < 3 * found.standard_errors[name] < 0.5 * value
+        assert abs(found.parameters[name] - value) < 3 * found.standard_errors[name] < 0.2 * value
 
 
 def test_an_input_that_no_column_gives_is_reported():

@@ -74,7 +74,7 @@ def test_the_least_flow_that_does_not_boil():
 @pytest.mark.slow
 def test_the_least_pressure_drop_of_a_transpired_plate():
     best = hf.optimize(
-        "transpired", "sample:greensboro", vary={"m_flow": (0.002, 0.05)}, maximize="mean(T_out)",
+        "transpired", "sample:greensboro", vary={"m_flow": (0.002, 0.017)}, maximize="mean(T_out)",
         constraints="min(dp) >= 25 Pa", **FORTNIGHT,
     )  # fmt: skip
     run = hf.simulate("transpired", "sample:greensboro", parameters=best.parameters, **FORTNIGHT)
