@@ -48,7 +48,9 @@ def _program(interface: Interface) -> Program:
     dae = interface.dae
     program = split(dae, interface.computed)
     graph, arguments = program.graph, argument_nodes(program.graph, dae)
-    vectors = {"inner": (dae.value_of(interface.inner), [])}
+    vectors: dict[str, tuple[ca.SX, list[tuple[ca.SX, list[int]]]]] = {
+        "inner": (dae.value_of(interface.inner), [])
+    }
     residuals = ca.SX.zeros(dae.w.numel())
     for place, residual in zip(
         [*dae.freed, *range(dae.x.numel(), dae.w.numel())],
@@ -154,7 +156,7 @@ def _variable_tables(interface: Interface) -> Iterator[str]:
         )
         for given, variable in zip(interface.supplies.givens, interface.givens, strict=True)
     )
-    yield _array("fmu_given fmu_givens", rows, "{0}")
+    yield _array("fmu_given fmu_givens", rows, _row(0, 0, 0, 0))
     inner = {name: row for row, name in enumerate(interface.inner)}
 
     def slot_row(slot: Slot) -> str:

@@ -40,7 +40,7 @@ _SITE = {
     for variable in (
         _own("latitude", "rad", math.radians(35), -math.pi / 2, math.pi / 2, "Latitude"),
         _own("longitude", "rad", 0, -math.pi, math.pi, "Longitude, east positive. Set it to have the sun computed"),
-        _own("utc_offset", "s", 0, -12 * 3600, 14 * 3600, "Standard time less UTC. Unless set, it follows the longitude"),
+        _own("utc_offset", "s", 0, -12 * 3600, 14 * 3600, "Standard time less UTC. Unless set, from the longitude"),
         _own("year", "1", 1990, 1800, 2200, "The year at whose start time is zero, for the computed sun"),
     )
 }  # fmt: skip
@@ -201,7 +201,7 @@ def _any_start(variable: FlatVariable) -> float:
 def _refuse_series(dae: DAE, settings: Mapping[str, Any]) -> None:
     for variable in dae.inputs:
         value = settings.get(variable.name, settings.get(variable.weather or ""))
-        if hasattr(value, "values") or isinstance(value, list | tuple) or getattr(value, "ndim", 0):
+        if hasattr(value, "values") or isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0:
             raise InputError(
                 f"{variable.name} is given as a series, but an export holds only its start value. "
                 "Give one value, and let the host supply the series.",

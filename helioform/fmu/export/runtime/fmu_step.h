@@ -1,6 +1,7 @@
 /* Co-Simulation: a step, with the inputs held. */
 
-#define FMU_LONGEST_STEP 3.2e9 /* s: a century, where a step is cut into hours or rows */
+#define FMU_LONGEST_STEP 3.2e9  /* s: a century, where a step is cut into hours or rows */
+#define FMU_SHORTEST_STEP 1e-12 /* s: a shorter one is left to the next, as its powers could underflow */
 
 /* EnergyPlus' first inlet temperature is a placeholder while nothing flows, so start from that of the air. */
 static inline int fmu_start_late(fmu *f) {
@@ -52,7 +53,7 @@ static inline int fmu_step(fmu *f, double time, double step) {
     return fmu_log(f, FMU_ERROR, "the step ends at %.15g s, after the stop time of %.15g s.", end, state->stop);
   if (step > FMU_LONGEST_STEP && fmu_has_own_weather(f))
     return fmu_log(f, FMU_ERROR, "a step of %g s is more than a century of weather.", step);
-  if (step == 0 || end <= state->time) return FMU_OK;
+  if (step == 0 || end <= state->time + FMU_SHORTEST_STEP) return FMU_OK;
 
   fmu_save(f, &f->backup);
   f->fresh = 0;

@@ -1,0 +1,73 @@
+"""Every library model in every version of FMI, under FMPy, against `simulate`."""
+
+from functools import cache
+
+import fmpy
+import numpy as np
+import pytest
+from fmpy.validation import validate_fmu
+
+import helioform as hf
+from helioform.models.catalog import LIBRARY
+from helioform.weather import drive
+from tests.fmu.export.hosts import KINDS, run
+
+WEATHER = "sample:greensboro"
+ROWS = slice(100 * 24, 103 * 24)  # three days of April
+
+
+@cache
+def weather():
+    return drive(WEATHER)
+
+
+@cache
+def simulated(model):
+    edges = weather().edges
+    return hf.simulate(model, WEATHER, start=edges[ROWS.start], stop=edges[ROWS.stop])
+
+
+def differences(folder, model, kind, is_embedded=False):
+    """The worst difference of any temperature in K, and of any heat's total as a share of that heat."""
+    variables = fmpy.read_model_description(folder, validate=False).modelVariables
+    series, site = ({}, {}) if is_embedded else (weather().series, weather().site)
+    columns = {v.name: series[v.name][ROWS] for v in variables if v.causality == "input" and v.name in series}
+    place = {v.name: site[v.name] for v in variables if v.name in site and v.name != "longitude"}
+    tolerance = 1e-6 if kind == "ModelExchange" else None
+    result = run(folder, kind, weather().edges[ROWS.start : ROWS.stop + 1], columns, tolerance, **place)
+    kelvins, shares = [], []
+    for name, wanted in simulated(model).items():
+        if wanted.units == "K":
+            kelvins.append(np.abs(result[name][1:] - wanted.values).max())
+        elif wanted.units == "W" and f"{name}_integral" in result.dtype.names:
+            totals = [result[f"{name}_integral"][-1] / 3600]
+            totals += [result[name][1:].sum()] * (kind == "CoSimulation")
+            shares += [
+                abs(total - wanted.values.sum()) / max(abs(wanted.values.sum()), 1) for total in totals
+            ]
+    print(f"{model}, {kind}: {max(kelvins):.1e} K, {100 * max(shares):.1e} % of the heat")
+    return max(kelvins), max(shares)
+
+
+@pytest.mark.filterwarnings("ignore::helioform.HelioformWarning")
+@pytest.mark.parametrize(
+    "model",
+    [name if name == "flat-plate" else pytest.param(name, marks=pytest.mark.slow) for name in LIBRARY],
+)
+@pytest.mark.parametrize("fmi", [1, 2, 3])
+def test_an_fmu_is_valid_and_matches_simulate(unpacked, model, fmi):
+    folder = unpacked(model, fmi)
+    assert validate_fmu(str(folder.with_name("x.fmu"))) == []
+    for kind in (kind for version, kind in KINDS if version == fmi):
+        kelvins, share = differences(folder, model, kind)
+        assert kelvins < 0.05
+        assert share < 5e-4
+
+
+@pytest.mark.parametrize("kind", ["CoSimulation", "ModelExchange"])
+def test_embedded_weather_matches_simulate(unpacked, kind):
+    kelvins, share = differences(
+        unpacked("flat-plate", weather=WEATHER), "flat-plate", kind, is_embedded=True
+    )
+    assert kelvins < 0.05
+    assert share < 5e-4
