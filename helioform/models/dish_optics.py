@@ -42,7 +42,7 @@ def intercept_factor(radius: Value, focal_length: Value, rim_angle: Value, cone:
 
     The integral over the focal plane is done in closed form: it is the overlap of a circle and an ellipse.
     """
-    share = 0.0
+    share: Value = 0.0
     for weight, a, b in _ellipses(focal_length, rim_angle, cone, rings=24):
         outside, inside = _crossing(radius, a, b)
         sectors = radius**2 / (a * b) * np.arctan2(b * outside, a * inside) + np.arctan2(inside, outside)

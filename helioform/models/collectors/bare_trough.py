@@ -151,6 +151,7 @@ class BareTrough(LiquidCollector):
 
     def equations(self) -> Iterator[Any]:
         yield from super().equations()
+        yield require(self.bore > 0, "tube_thickness must be less than half of tube_diameter")
         yield require(self.focal_length > self.tube_diameter / 2, "the tube must clear the mirror")
         shape = (self.focal_length, self.width)
         reaching = self.beam_share * optics.trough_acceptance(

@@ -158,6 +158,7 @@ class Dish(LiquidCollector):
 
     def equations(self) -> Iterator[Any]:
         yield from super().equations()
+        yield require(self.bore > 0, "tube_thickness must be less than half of tube_diameter")
         yield require(self.cavity_diameter >= self.opening, "cavity_diameter must be at least the opening")
         on_sun = dish_optics.pointing_share(
             self.incidence, self.opening / 2, self.focal_length, self.rim_angle, self.cone_angle

@@ -157,6 +157,7 @@ class MultiTrough(LiquidCollector):
 
     def equations(self) -> Iterator[Any]:
         yield from super().equations()
+        yield require(self.bore > 0, "tube_thickness must be less than half of tube_diameter")
         yield require(self.tube_diameter < self.width / 2, "the tube must clear the reflector")
         yield require(self.tube_diameter < 2 * self.glass_gap, "the tube must clear the glass")
         yield require(
