@@ -2,7 +2,6 @@
 
 import logging
 import os
-import pickle
 import subprocess
 import sys
 import threading
@@ -14,14 +13,13 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from typing import Any, Protocol
 
-import numpy as np
-
 import helioform
 from helioform.errors import HelioformError, InputError, SimulationError, warn
 from helioform.solvers.batch.parcel import Abandoned, Answer, Job, Visit, reason_for, run_parcel
-from helioform.solvers.batch.worker import pack, run_packed
+from helioform.solvers.batch.worker import pack, pack_visits, run_packed
 
 _PATIENCE = 10.0  # s for a scheduler to answer, or for its first worker to appear
+_MOST_STARTS = 10  # of each of this machine's workers, with no parcel ended in between
 _LOOK_EVERY = 1.0  # s between looks at a cluster's size
 
 
@@ -134,12 +132,11 @@ class Cluster:
         warn(f"The dask scheduler has no workers. Waiting for one: `dask worker {address}`.")
 
     def submit(self, visits: Sequence[Visit], on_done: Callable[[Any], None]) -> Any:
-        parcel = np.frombuffer(pickle.dumps(visits, protocol=5), np.uint8)  # dask sends an array uncopied
         future = self._client.submit(
             run_packed,
             helioform.__version__,
             self._job,
-            parcel,
+            *pack_visits(visits),
             key=f"helioform-{uuid.uuid4().hex}",
         )
         self._futures.add(future)
@@ -180,7 +177,7 @@ class Processes(Cluster):
 
     def __init__(self, job: Job, count: int) -> None:
         self._count, self._workers = count, list[subprocess.Popen[bytes]]()
-        self._starts_left = 10 * count
+        self._starts_left = _MOST_STARTS * count
         super().__init__(job, None)
 
     def _connected(self, client: Any) -> Any:
@@ -202,6 +199,10 @@ class Processes(Cluster):
         if not self._workers:
             raise SimulationError("This machine's worker processes keep dying. Try again with one worker.")
         return super().slots()
+
+    def answers(self, future: Any) -> list[Answer]:
+        self._starts_left = _MOST_STARTS * self._count
+        return super().answers(future)
 
     def _still_empty(self) -> None:
         """They are still starting."""

@@ -3,6 +3,7 @@
 The scheduler imports this module too, so it imports the solvers only once a task runs.
 """
 
+import io
 import os
 import pickle
 import sys
@@ -12,9 +13,12 @@ from functools import lru_cache
 from types import ModuleType
 from typing import Any
 
+import numpy as np
+
 import helioform
 from helioform.errors import InputError, SimulationError
 
+_LARGE = 2**16  # bytes
 _registry = threading.Lock()  # cloudpickle has one list of the modules to send by value
 
 
@@ -41,9 +45,7 @@ def pack(job: Any) -> bytes:
 
 
 def _users_modules() -> list[ModuleType]:
-    import numpy
-
-    installed = (sysconfig.get_path("stdlib"), os.path.dirname(numpy.__path__[0]), helioform.__path__[0])
+    installed = (sysconfig.get_path("stdlib"), os.path.dirname(np.__path__[0]), helioform.__path__[0])
     folders = tuple(os.path.normcase(folder) + os.sep for folder in installed)
     found = []
     for name, module in list(sys.modules.items()):
@@ -54,10 +56,39 @@ def _users_modules() -> list[ModuleType]:
     return found
 
 
+def pack_visits(visits: Any) -> list[np.ndarray]:
+    """A pickle, and then the files in it. dask sends arrays as they are, so the client copies no file."""
+    stream = io.BytesIO()
+    packer = _Packer(stream)
+    packer.dump(visits)
+    return [np.frombuffer(part, np.uint8) for part in (stream.getvalue(), *packer.files)]
+
+
+class _Packer(pickle.Pickler):
+    def __init__(self, stream: io.BytesIO) -> None:
+        super().__init__(stream, protocol=5)
+        self.files: list[bytes] = []
+
+    def persistent_id(self, item: Any) -> int | None:
+        if type(item) is not bytes or len(item) < _LARGE:
+            return None
+        self.files.append(item)
+        return len(self.files)
+
+
+class _Unpacker(pickle.Unpickler):
+    def __init__(self, parts: tuple[np.ndarray, ...]) -> None:
+        super().__init__(io.BytesIO(parts[0].tobytes()))
+        self._parts = parts
+
+    def persistent_load(self, number: int) -> bytes:
+        return self._parts[number].tobytes()
+
+
 _unpack = lru_cache(maxsize=16)(pickle.loads)  # the same classes again, so that the model is compiled once
 
 
-def run_packed(version: str, job: bytes, visits: Any) -> Any:
+def run_packed(version: str, job: bytes, *parts: np.ndarray) -> Any:
     """The answers to a pickled parcel."""
     if version != helioform.__version__:
         raise SimulationError(
@@ -66,7 +97,7 @@ def run_packed(version: str, job: bytes, visits: Any) -> Any:
         )
     from helioform.solvers.batch.parcel import run_parcel
 
-    return run_parcel(_unpack(job), pickle.loads(visits))
+    return run_parcel(_unpack(job), _Unpacker(parts).load())
 
 
 def _serve(address: str) -> None:

@@ -97,6 +97,8 @@ class _Run:
         self._structures = int(study.structures.max()) + 1
         self._sites: Iterator[int] = iter(range(len(study.sites)))
         self._ready: deque[list[Visit]] = deque()  # parcels that go before any new site
+        self._suspects: list[list[Visit]] = []  # single cases on which workers died, to be tried alone
+        self._alone: list[Visit] | None = None
         self._running: dict[Any, tuple[Pool, list[Visit]]] = {}
         self._digests: dict[int, str] = {}  # of the sources of the sites that are out
         self._done: queue.SimpleQueue[Any] = queue.SimpleQueue()
@@ -109,6 +111,9 @@ class _Run:
             if not visits:
                 break
             self._running[self.pool.submit(visits, self._done.put)] = self.pool, visits
+        if self._suspects and not self._running:
+            self._alone = self._suspects.pop()
+            self._running[self.pool.submit(self._alone, self._done.put)] = self.pool, self._alone
 
     def receive(self) -> None:
         try:
@@ -209,6 +214,8 @@ class _Run:
             self._ready.extend(
                 [replace(visit, variants=part)] for part in (visit.variants[:half], visit.variants[half:])
             )
+        elif visits is not self._alone:  # dask blames every task that a dead worker held, waiting ones too
+            self._suspects.append(visits)
         else:
             variants = visit.variants if len(visit.variants) else self._pending(visit.site)
             reason = (

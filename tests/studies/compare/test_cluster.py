@@ -51,16 +51,24 @@ class Loopback:
 
 
 @pytest.fixture(scope="module")
-def cluster(tmp_path_factory):
-    cluster = Loopback(tmp_path_factory.mktemp("cluster"))
-    try:
-        cluster.add_worker()
-        # numpy then reports an older CPU, and the kernel is built for that.
-        cluster.add_worker(NPY_DISABLE_CPU_FEATURES="X86_V4 AVX512_ICL AVX512_SPR AVX512F AVX512_SKX")
-        cluster.client.wait_for_workers(2, timeout=120)
-        yield cluster
-    finally:
+def _clusters():
+    clusters = []
+    yield clusters
+    for cluster in clusters:
         cluster.close()
+
+
+@pytest.fixture
+def cluster(_clusters, tmp_path_factory):
+    """Two workers, of which one builds for an older CPU. Tests share them, until one is killed."""
+    if _clusters and any(process.poll() is not None for process in _clusters[0].processes):
+        _clusters.pop().close()
+    if not _clusters:
+        _clusters.append(Loopback(tmp_path_factory.mktemp("cluster")))
+        _clusters[0].add_worker()
+        _clusters[0].add_worker(HELIOFORM_CPU="baseline")
+        _clusters[0].client.wait_for_workers(2, timeout=120)
+    return _clusters[0]
 
 
 def assert_same(found, expected):

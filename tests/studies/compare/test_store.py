@@ -190,7 +190,7 @@ def test_the_same_command_resumes(here, how):
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, preexec_fn=hear) as first:
         while not done():
             assert first.poll() is None
-            time.sleep(0.05)
+            time.sleep(0.2)
         first.kill() if how == "kill" else first.send_signal(signal.SIGINT)
         said = first.stderr.read()
     if how == "ctrl-c":
