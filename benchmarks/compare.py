@@ -32,7 +32,7 @@ from helioform.weather import SAMPLES, drive, save_weather
 TROUGHS = {"T_in": np.linspace(373.15, 583.15, 8), "m_flow": np.linspace(0.6, 1.3, 8)}
 AREAS = {"area": np.linspace(2.0, 6.5, 10)}
 SECTIONS = ("lanes", "idas", "swh", "trough", "threads", "workers", "growth")
-IDAS_TOLERANCES = (1e-3, 3e-4, 1e-4, 3e-5, 1e-5, 3e-6, 1e-6, 1e-7)
+IDAS_TOLERANCES = (3e-2, 1e-2, 3e-3, 1e-3, 3e-4, 1e-4, 3e-5, 1e-5, 3e-6, 1e-6, 1e-7)
 
 
 def timed(work, clock=time.process_time):
