@@ -88,15 +88,6 @@ def names_python(text: str) -> bool:
     return text.endswith(".py") or text.rpartition(":")[0].endswith(".py")
 
 
-def refuse_files(settings: Mapping[str, Any]) -> None:
-    """Raise `InputError` if a setting names a Python file, as `collector` may. For values from strangers."""
-    for name, value in settings.items():
-        if isinstance(value, Mapping):
-            refuse_files({f"{name}.{key}": item for key, item in value.items()})
-        elif isinstance(value, str) and names_python(value):
-            raise InputError(f"{name} names a Python file, which is not run here. Give a library name.", name)
-
-
 def _class_in(path: Path, name: str) -> type[Component]:
     module = _run_file(path)
     classes = {

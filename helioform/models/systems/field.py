@@ -56,11 +56,12 @@ def _as_collector(defaults: Mapping[str, Mapping[str, Any]], value: Any) -> Comp
             "the inputs T_in and m_flow, and the outputs T_out and Q_useful."
         )
     changes = tuple(defaults.get(catalog.library_name(case.kind) or "", {}).items())
-    return _with_defaults(case.kind, changes)(**case.settings)
+    kind: Any = case.kind
+    return _with_defaults(kind, changes)(**case.settings)
 
 
 @cache
-def _with_defaults(kind: Any, changes: Defaults) -> type[Component]:
+def _with_defaults(kind: type[Component], changes: Defaults) -> type[Component]:
     """A subclass, since a modifier would mark the value as one that the user need not see."""
     if not changes:
         return kind

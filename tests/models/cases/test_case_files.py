@@ -162,6 +162,7 @@ def test_a_system_of_parts_runs_and_balances():
     assert abs(summary["balance_error"]) < 1e-4
 
 
+@pytest.mark.slow
 def test_a_saved_case_reads_back(tmp_path):
     save_case(tmp_path / "a.toml", parse_case(PREHEATER), {"tank.volume": 0.75}, comment="a\nversion = 9")
     case = load_case(tmp_path / "a.toml")

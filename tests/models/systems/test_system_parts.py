@@ -166,6 +166,7 @@ def test_a_hundred_in_parallel_are_a_hundred_times_one(collector, m_flow):
     assert hundred == pytest.approx(one * [100, 100, 1, 1], rel=1e-9)
 
 
+@pytest.mark.slow
 def test_two_troughs_in_series_are_one_of_double_length():
     two = field("trough", 1.0, series=2, collector__length=30)
     assert two == pytest.approx(field("trough", 1.0, collector__length=60, collector__segments=8), rel=1e-7)

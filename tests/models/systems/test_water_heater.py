@@ -104,6 +104,7 @@ def test_a_barrow_winter_freezes_the_loop(data):
     assert abs(summary["balance_error"]) < 1e-4
 
 
+@pytest.mark.slow
 def test_kernel_and_idas_switch_the_pump_alike(greensboro):
     ours, reference = (run(greensboro, start="04-01", stop="04-05", solver=s) for s in ("kernel", "idas"))
     assert reference.attrs["solver"] == "idas"
