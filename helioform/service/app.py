@@ -21,6 +21,7 @@ from helioform.service.jobs import Jobs
 from helioform.service.limits import Limits
 from helioform.service.refusals import Refusal, invalid, missing
 from helioform.service.routes import PROBLEMS, Service, jobs, models, simulations, weather
+from helioform.service.routes.stepping import Stepping, documented
 from helioform.service.simulation import Context
 from helioform.service.simulations import Simulations
 from helioform.service.sources import Sources
@@ -95,11 +96,11 @@ def create_app(
         """`loaded` counts the simulations in memory."""
         return {"status": "ok", "version": helioform.__version__, "loaded": service.simulations.loaded}
 
-    simulations.add_stepping(app, service)
     for module in (simulations, jobs, weather, models):
         module.add(app, service)
     _add_page(app)
-    return Guard(app, token, limits)
+    app.openapi = lambda: documented(FastAPI.openapi(app))  # type: ignore[method-assign]
+    return Guard(Stepping(app, service.simulations), token, limits)
 
 
 async def _on_error(request: Request, error: Exception) -> Response:

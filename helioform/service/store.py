@@ -21,6 +21,7 @@ from helioform.service.refusals import cannot_write
 
 FORMAT_VERSION = 1
 DATABASE = "helioform.sqlite"
+_SETTINGS = ("journal_mode=WAL", "synchronous=NORMAL", "wal_autocheckpoint=0", f"journal_size_limit={2**26}")
 
 # The steps of a simulation form a tree, as a restore starts a branch. Step 0 is the start, and has no row.
 # A `state` is the kernel's own bytes, which fit one build only: a cache of what the steps' inputs give again.
@@ -85,7 +86,7 @@ class Store:
                 raise InputError(
                     f"it has format {version}, which needs a newer Helioform. This one reads {FORMAT_VERSION}."
                 )
-            for setting in ("journal_mode=WAL", "synchronous=NORMAL", "wal_autocheckpoint=0"):
+            for setting in _SETTINGS:
                 database.execute(f"PRAGMA {setting}")
             if not version:
                 database.executescript(_TABLES)

@@ -32,6 +32,7 @@ FIELDS = {
     "SimulationRequest": "model case parameters weather start outputs repeat rtol",
     "JobRequest": "model case parameters weather kind inputs outputs rtol start stop step sites vary resolution",
     "ExportRequest": "model case parameters weather format fmi host platforms",
+    "Advance": "step inputs time",
     "Restore": "snapshot",
     "Step": "time outputs",
     "Job": "id kind status progress error field",

@@ -1,53 +1,19 @@
 """`/v1/simulations`."""
 
-import json
 import math
 from typing import Annotated, Any
 
-from fastapi import FastAPI, Query, Request, Response, WebSocket, WebSocketDisconnect
+from fastapi import FastAPI, Query, Response
 
 from helioform.service import formats, schemas
 from helioform.service.forecast import forecast
 from helioform.service.guard import as_json
-from helioform.service.refusals import answer
 from helioform.service.routes import RESULTS, Service
 from helioform.service.simulation import Simulation
 
 _ALL = "/v1/simulations"
 _ONE = _ALL + "/{id}"
-_ADVANCE = {
-    "parameters": [{"name": "id", "in": "path", "required": True, "schema": {"type": "string"}}],
-    "requestBody": {
-        "required": True,
-        "content": {"application/json": {"schema": schemas.Advance.model_json_schema()}},
-    },
-}
 Instant = Annotated[float | None, Query(allow_inf_nan=False, description="Seconds.")]
-
-
-def add_stepping(app: FastAPI, service: Service) -> None:
-    """These two read their own messages, as FastAPI's general way costs more than the step."""
-    simulations, read = service.simulations, schemas.Advance.model_validate_json
-
-    @app.post(_ONE + "/advance", response_model=schemas.Step, openapi_extra=_ADVANCE)
-    async def advance(request: Request) -> Response:
-        """Take one step. It is stored before it is answered, and after an error nothing has changed."""
-        return as_json(await simulations.advance(request.path_params["id"], read(await request.body())))
-
-    @app.websocket(_ONE + "/stream")
-    async def stream(socket: WebSocket) -> None:
-        await socket.accept()
-        while (message := await socket.receive())["type"] == "websocket.receive":
-            try:
-                request = read(message.get("text") or message.get("bytes") or "")
-                reply = await simulations.advance(socket.path_params["id"], request)
-            except Exception as error:
-                status, problem = answer(error)
-                reply = problem | {"status": status}
-            try:
-                await socket.send_text(json.dumps(reply))
-            except WebSocketDisconnect:
-                return
 
 
 def add(app: FastAPI, service: Service) -> None:
