@@ -1,0 +1,95 @@
+"""All that happens before EnergyPlus runs."""
+
+import json
+import math
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import helioform as hf
+from helioform.fmu.energyplus import places
+from helioform.fmu.energyplus.building import load_site, set_period
+from helioform.fmu.energyplus.idf import Document
+
+OFFICE, HEATER, NODE = "RefBldgSmallOffice", "SWHSys1 Water Heater", "PSZ-AC:2_OAInlet Node"
+WORDS = st.text("abXY 09.:-_é", max_size=8).map(str.strip)
+
+
+@settings(max_examples=50)
+@given(
+    st.lists(st.lists(WORDS, min_size=2, max_size=5), min_size=1, max_size=4),
+    st.sampled_from(["", "! a, b; c\n"]),
+)
+def test_an_idf_reads_back_whatever_its_comments(objects, comment):
+    text = "".join(f"{comment}{f', {comment}'.join(words)};{comment}" for words in objects)
+    document = Document(text, "a.idf")
+    document.add("Zone", "New")
+    again = Document(str(document), "b.idf")
+    assert [[record.kind, *record.fields] for record in again.records] == [*objects, ["Zone", "New"]]
+
+
+def test_an_idf_that_is_cut_short():
+    with pytest.raises(hf.InputError, match=r"a\.idf, line 3: .*no closing semicolon"):
+        Document("Version, 25.2;\n\nZone, Room,\n 0,", "a.idf")
+
+
+def test_a_wall_turns_with_its_zone_and_building_and_loses_its_window():
+    document = Document(
+        """Building, B, 30; Zone, Z, 15; GlobalGeometryRules, UpperLeftCorner, Counterclockwise, Relative;
+        BuildingSurface:Detailed, W, Wall, C, Z, , Outdoors, , SunExposed, WindExposed, , 4, 0,0,3, 0,0,0, 5,0,0, 5,0,3;
+        FenestrationSurface:Detailed, G, Window, C, W, , , , 1, 4, 1,0,2, 1,0,1, 3,0,1, 3,0,2;""",
+        "a.idf",
+    )
+    (wall,) = places.surfaces(document)
+    assert (wall.area, wall.height, math.degrees(wall.tilt), math.degrees(wall.azimuth)) == pytest.approx(
+        (13, 3, 90, 225)
+    )
+
+
+def test_the_whole_year_runs_whatever_the_file_says(shipped, tmp_path):
+    text = "SimulationControl, Yes, Yes, Yes, Yes, No; RunPeriod, A, 1, 1, , 1, 7, , Sunday; RunPeriod, B, 7, 1, , 7, 7;"
+    for period, expected in (
+        ((None, None), ["A", "1", "1", "", "12", "31", "", "Sunday"]),
+        (("01-10", "02-01"), ["A", "1", "10", "", "1", "31", "", "Tuesday"]),
+    ):
+        document = Document(text, "a.idf")
+        set_period(document, load_site(shipped("Chicago-OHare"), *period, tmp_path))
+        assert [record.fields for record in document.records] == [
+            ["Yes", "Yes", "Yes", "No", "Yes"],
+            expected,
+        ]
+
+
+def test_candidates_are_listed(command, shipped):
+    found = json.loads(command("energyplus", "flat-plate", shipped(OFFICE), "--json").out)
+    assert NODE in found["outdoor_air"] and list(found["water_heater"]) == [HEATER]
+    assert found["surface"]["Perimeter_ZN_1_wall_south"] == "64 m², tilt 90°, faces 180°"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["flat-plate", "--water-heater", "SWHSys1 Heater"], [f"Did you mean {HEATER}", NODE]),
+        (
+            ["transpired", "--outdoor-air", NODE, "--surface", "wall"],
+            ["no sunlit surface", "Attic_roof_south"],
+        ),
+        (["flat-plate", "--outdoor-air", NODE], ["heats a liquid"]),
+        (["transpired", "--water-heater", HEATER], ["cannot heat water"]),
+        (["transpired", "--outdoor-air", NODE, "--water-heater", HEATER], ["not both"]),
+        (["transpired", "--outdoor-air", NODE, "--tank-volume", "300l"], ["no meaning"]),
+        (["transpired", "--outdoor-air", NODE, "--bypass-above", "18"], ["needs its unit"]),
+        (["flat-plate", "--water-heater", HEATER, "--start", "03-01", "--stop", "03-01"], ["Stop later"]),
+    ],
+)
+def test_mistakes(command, shipped, arguments, words):
+    done = command(
+        "energyplus", arguments[0], shipped(OFFICE), "--weather", shipped("Chicago-OHare"), *arguments[1:]
+    )
+    assert done.status == 2 and all(word in done.err for word in words), done.err
+
+
+def test_what_is_not_a_building(command, shipped):
+    done = command("energyplus", "flat-plate", shipped("Chicago-OHare"))
+    assert done.status == 2 and "Chicago-OHare" in done.err
