@@ -10,7 +10,8 @@ import warnings
 
 import helioform as hf
 
-warnings.filterwarnings("ignore", ".*generated")
+# The hours of stagnation, boiling and frost are printed instead.
+warnings.filterwarnings("ignore", ".*(generated|stagnate|boil|frost|freeze)")
 
 MONTHLY_GHI = [90, 110, 145, 170, 205, 225, 225, 210, 175, 135, 95, 80]  # kWh/m2
 TARGET = 0.8
@@ -33,6 +34,7 @@ for collector, tanks in COLLECTORS.items():
             f"In {season}, {found.collectors} × {collector} ({found.area:.1f} m²) and "
             f"{1e3 * found.tank_volume:.0f} L give {found.solar_fraction:.0%}.\n"
             f"    Over the year: {year['solar_fraction']:.0%}, {year['stagnation_hours']:.0f} h of stagnation, "
+            f"{year['boiling_hours']:.0f} of boiling and {year['frost_hours']:.0f} of frost;\n    "
             f"{money['cost_of_heat']:.3f} a kWh, paid back in {money['payback_years']:.1f} years."
         )
         found.plot().savefig(f"isfahan_{collector}_{season}.png", dpi=120)

@@ -2,8 +2,8 @@
 
 import os
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,23 @@ class Measurements:
     series: dict[str, Series]
     mapped: tuple[str, ...]
     selected: np.ndarray  # by the filter
+
+    def respelt(self, names: Collection[str]) -> "Measurements":
+        """With a heading such as `T In` under the name that it stands for, `T_in`."""
+        spare = [heading for heading in self.series if heading not in names]
+        meant = {_heading(name, spare): name for name in names if name not in self.series}
+        columns = [replace(column, name=meant.get(name, name)) for name, column in self.series.items()]
+        return replace(self, series={column.name: column for column in columns})
+
+
+def _heading(name: str, headings: Iterable[str]) -> str | None:
+    """The heading that is this name, or else the only one that differs just in case and separators."""
+    alike = [heading for heading in headings if _folded(heading) == _folded(name)]
+    return name if name in alike else alike[0] if len(alike) == 1 else None
+
+
+def _folded(name: str) -> str:
+    return re.sub(r"[\s_]", "", name).casefold()
 
 
 def read_measurements(
@@ -91,8 +108,8 @@ def _numeric(frame: pd.DataFrame, table: str) -> pd.DataFrame:
 def _column(target: str, text: str, own: Mapping[str, Series], table: str, index: pd.Index) -> Series:
     match = _WITH_UNIT.fullmatch(text) if isinstance(text, str) and text not in own else None
     text, unit = match.groups() if match else (text, None)
-    if isinstance(text, str) and text.strip() in own:
-        found = own[text.strip()]
+    if isinstance(text, str) and (heading := _heading(text.strip(), own)):
+        found = own[heading]
         return Series(target, found.values, index, unit or found.unit)
     try:
         formula = Formula(text, f"the column for {target}")
@@ -106,10 +123,11 @@ def _column(target: str, text: str, own: Mapping[str, Series], table: str, index
 
 def _evaluate(formula: Formula, columns: Mapping[str, Series], table: str, field: str) -> tuple[Any, Any]:
     """The formula in each row, and whether all that it reads is there."""
-    for _, name in formula.references:
-        if name not in columns:
+    values = {}
+    for reducer, name in formula.references:
+        if not (heading := _heading(name, columns)):
             raise InputError(f"{table} has no column {name}. {suggest(name, columns)}", field)
-    values = {reference: columns[reference[1]].values for reference in formula.references}
+        values[reducer, name] = columns[heading].values
     return formula(values), np.isfinite(sum(values.values(), 0.0))
 
 

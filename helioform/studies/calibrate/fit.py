@@ -1,6 +1,6 @@
 """Bounded least squares (Branch, Coleman and Li, 1999) on the kernel's derivatives."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
@@ -26,6 +26,12 @@ from helioform.studies.unknowns import Unknown, check_constant, read_unknowns
 _RTOL = 1e-5
 _MOST_RUNS = 100
 _REWEIGHTINGS = 3
+_LEAPS = 3  # out of one minimum, into a lower one
+_FACTORS = (1 / 16, 1 / 4, 4.0, 16.0)
+_DECADES = 10.0 ** np.arange(-3, 7)
+_BETTER = 0.98  # of the sum of squares
+_OUTLIER = 4.0  # times the usual miss
+_LEAST_MISS = 0.005  # of an output's own variation
 _AT_BOUND = 1e-4  # of a value's scale
 _FIRST_CHANGE = 0.01  # of an output: the effect by which a parameter that starts at zero is scaled
 
@@ -58,7 +64,8 @@ def calibrate(
         site: Latitude and longitude in degrees, to work out the sun's angles from the stamps.
         fit_days: The days to fit on, such as `["2017-05-20", "2017-06-01/2017-06-07"]`. The others are held out.
         hold_out: The days to keep out of the fit, or the share of them.
-        warm_up: How long to wait after each start before comparing. By default, 30 minutes after each gap.
+        warm_up: How long to wait after each start before comparing. By default, 30 minutes after each gap,
+            and after the first start if the measurements begin far from it.
         rtol: The relative error allowed in a step, 1e-5 by default.
     """
     case = resolve(model)
@@ -91,13 +98,24 @@ def calibrate(
     with progress("Calibrating") as report:
         fitting = _Fit(differentiate, plan, unknowns, targets, fitted, report)
         values, notes = fitting.solve()
+        after = fitting.predict(values, wanted, notes)
+        if (fitted & ~plan.early).sum() > len(names) and _starts_wrong(targets, after, plan.early):
+            wanted, fitted = wanted & ~plan.early, fitted & ~plan.early
+            targets = {name: np.where(wanted, column, np.nan) for name, column in targets.items()}
+            fitting = _Fit(differentiate, plan, unknowns, targets, fitted, report)
+            values, notes = fitting.solve()
+            after = fitting.predict(values, wanted, notes)
+            notes.append(
+                "The measurements begin far from the model's own start, so the first rows are left out as a "
+                "warm-up. To choose its length, give warm_up."
+            )
         blocks = fitting.blocks(values)
         spread = spread_of(
             blocks, np.array([usual_size(u.variable, v) for u, v in zip(unknowns, values, strict=True)])
         )
         comparison = Comparison.of(
-            dae, plan, table.index, fitted, targets, fitting.predict(fitting.start, wanted),
-            fitting.predict(values, wanted, notes), partial(fitting.problem, values),
+            dae, plan, table.index, fitted, targets, fitting.predict(fitting.start, wanted), after,
+            partial(fitting.problem, values),
         )  # fmt: skip
         if not (wanted & ~fitted).any():
             comparison = comparison.cross_validated(blocks, fitting.scales)
@@ -229,7 +247,7 @@ class _Fit:
         misses, jacobian = self.slopes(values)
         outputs = self._sizes_of(self.measured)[:, None, None]
         effects = np.abs(jacobian / outputs)[self.known].max(0)
-        scalable = (values == 0) & (effects > 0)
+        scalable, is_stuck = (values == 0) & (effects > 0), (values == 0) & (effects == 0)
         self.sizes[scalable] = np.minimum(self.sizes[scalable], _FIRST_CHANGE / effects[scalable])
 
         def values_at(point: np.ndarray) -> np.ndarray:
@@ -247,24 +265,47 @@ class _Fit:
         def derivatives(point: np.ndarray) -> np.ndarray:
             return (self.slopes(values_at(point))[1] / self.scales[:, None, None])[self.known] * self.sizes
 
-        point = point_at(values)
-        for _ in range(_REWEIGHTINGS if len(self.scales) > 1 else 1):
-            self.scales = self._sizes_of(misses)
+        def descend(point: np.ndarray) -> Any:
             close = 1e-5 if self.differentiate.reason else 1e-7
-            ended = least_squares(
+            return least_squares(
                 residuals, point, derivatives, bounds=(point_at(self.lows), point_at(self.highs)),
                 ftol=close, xtol=close, gtol=1e-10, max_nfev=_MOST_RUNS,
             )  # fmt: skip
-            point, values = ended.x, values_at(ended.x)
-            misses = self.slopes(values)[0]
-            change = self._sizes_of(misses) / self.scales
-            if change.max() < 1.1 * change.min():
+
+        self.scales = self._sizes_of(misses)
+        ended = descend(point_at(values))
+        for _ in range(_LEAPS):
+            costs = [
+                (np.sum(residuals(p) ** 2) / 2, p)
+                for p in map(point_at, self.far_from(values_at(ended.x), is_stuck))
+            ]
+            cost, point = min(costs, key=lambda pair: pair[0], default=(np.inf, None))
+            if not cost < _BETTER * ended.cost:
                 break
+            ended = descend(point)
+        for _ in range(_REWEIGHTINGS):
+            scatter = self._sizes_of(self.slopes(values_at(ended.x))[0])
+            if (change := scatter / self.scales).max() < 1.1 * change.min():
+                break
+            self.scales = scatter
+            ended = descend(ended.x)
+        values = values_at(ended.x)
         if not ended.success:
             notes.append(
                 f"The fit had not settled after {_MOST_RUNS} runs. Give better starts, or fit fewer values."
             )
         return values.clip(self.lows, self.highs), notes
+
+    def far_from(self, values: np.ndarray, is_stuck: np.ndarray) -> Iterator[np.ndarray]:
+        """Each value in turn, many times larger and smaller. A capacity, above all, has false minima.
+
+        One that `is_stuck`, at zero and with no slope, gives no hint of its size, so each power of ten is tried.
+        """
+        for k, unknown in enumerate(self.unknowns):
+            if not unknown.variable.is_temperature and unknown.variable.unit != "rad":
+                for value in _DECADES if is_stuck[k] else values[k] * np.array(_FACTORS):
+                    if unknown.low < value < unknown.high and value:
+                        yield np.where(np.arange(len(values)) == k, value, values)
 
     def at_bound(self, values: np.ndarray) -> dict[str, str]:
         return {
@@ -273,6 +314,18 @@ class _Fit:
             for side in ("low", "high")
             if abs(value - getattr(unknown, side)) < _AT_BOUND * size
         }
+
+
+def _starts_wrong(measured: Values, predicted: Values, early: np.ndarray) -> bool:
+    """Whether an output's first miss is far beyond its later ones, as when logging began in mid-operation."""
+    for name, column in measured.items():
+        misses, known = predicted[name] - column, np.isfinite(column)
+        first, later = misses[known & early], misses[known & ~early]
+        if first.size and later.size:
+            usual = max(np.sqrt(np.mean(later**2)), _LEAST_MISS * column[known].std())
+            if abs(first[0]) > _OUTLIER * usual:
+                return True
+    return False
 
 
 def _doubts(names: list[str], spread: Spread, at_bound: Mapping[str, str]) -> list[str]:

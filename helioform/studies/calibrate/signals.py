@@ -28,7 +28,7 @@ def sort_signals(
     case: Case, given: dict[str, Any], table: Measurements, site: Any, has_weather: bool
 ) -> Signals:
     """A column with an input's name drives it, unless that is set. One with an output's name is compared."""
-    settings = dict(given)
+    settings, table = dict(given), table.respelt(["G_beam"])
     notes: list[str] = []
     if (
         "G_beam" in {*table.series, *settings}
@@ -41,6 +41,10 @@ def sort_signals(
     inputs = {name for v in dae.inputs for name in (v.name, v.weather) if name}
     inputs |= {name for name, variable in flat.absent.items() if variable.kind == "input"}
     compared = {name for name, v in flat.variables.items() if v.kind in ("output", "variable", "discrete")}
+    # A short heading in another case, such as `t` or `DP`, more likely means something else.
+    table = table.respelt(
+        [n for n in (*inputs, *dae.outputs) if "_" in n or n in table.series or n in _DRIVERS]
+    )
     for name in table.mapped:
         if name in inputs and name in settings:
             raise InputError(f"{name} is both set and read from a column. Keep one.", name)

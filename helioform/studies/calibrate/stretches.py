@@ -45,6 +45,7 @@ class Schedule:
     lengths: np.ndarray
     days: np.ndarray  # of each row: a date, or without dates the number of the day
     usable: np.ndarray  # whether the model's inputs are known in each row, and it has warmed up
+    early: np.ndarray  # the rows that a warm-up after the first start would leave out
     spans: list[tuple[float, float]]
     blank: Timeline
 
@@ -102,6 +103,8 @@ def schedule(
     for k, (begin, end) in enumerate(spans):
         wait = warm_up if warm_up is not None else min(_WARM_UP, (end - begin) / 4) if k else 0.0
         inside |= (ends > begin + wait + _ROUNDING) & (ends <= end + _ROUNDING)
+    begin, end = spans[0] if spans else (0.0, 0.0)
+    early = (ends <= begin + min(_WARM_UP, (end - begin) / 4) + _ROUNDING) & (warm_up is None)
     if not inside.any():
         raise InputError(
             "No measured row lies within the time that the weather and the inputs cover, after the warm-up.",
@@ -112,7 +115,9 @@ def schedule(
     else:
         days = np.floor((ends - lengths / 2).clip(min=min(0.0, ends[0])) / _DAY).astype(int) + 1
     blank = Timeline(np.empty(0), np.empty(0), epoch, weather, series_edges, tuple(notes))
-    return Schedule({**settings, **series}, ends, lengths, days.astype(str), usable & inside, spans, blank)
+    return Schedule(
+        {**settings, **series}, ends, lengths, days.astype(str), usable & inside, early, spans, blank
+    )
 
 
 def _timed(series: Series, index: pd.Index) -> Series:

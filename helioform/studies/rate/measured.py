@@ -54,7 +54,7 @@ def rate_measured(
     area, fluid = _number("area", "m2", settings["area"], 1e-6), as_fluid(settings.get("fluid", "water"))
     errors = _uncertainties(uncertainties or {})
     length = max(_SHORTEST, 0.0 if time_constant is None else 2 * seconds_of("time_constant", time_constant))
-    table = read_measurements(source, columns, where)
+    table = read_measurements(source, columns, where).respelt([*_UNITS, "G_beam", "G_diffuse"])
     signals = _signals(table, settings, fluid)
     ends = seconds_in(table.index)
     seconds = lengths_of(ends)

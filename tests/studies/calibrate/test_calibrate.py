@@ -112,6 +112,15 @@ def test_days_gaps_and_a_filter():
     assert found.predicted["T"].iloc[120:150].isna().all()
 
 
+def test_a_log_that_begins_in_mid_operation():
+    fast = TRUTH | {"C": 2e3}
+    log = log_of()
+    log = log.assign(T=slab(log.G, **fast)).iloc[100:]
+    found = hf.calibrate(Slab, log, list(TRUTH))
+    assert found.parameters == pytest.approx(fast, rel=1e-3) and "warm-up" in found.warnings[0]
+    assert hf.calibrate(Slab, log, list(TRUTH), warm_up=0).errors["fit"]["rows"] == len(log)
+
+
 def test_held_out_days_do_not_touch_the_fit():
     log = log_of(("2024-06-01", "2024-06-09"))
     log.iloc[288:, 1] += 3.0
@@ -161,6 +170,14 @@ def test_a_flat_plate_under_weather_from_two_outputs():
         assert abs(found.parameters[name] - value) < 3 * found.standard_errors[name] < 0.2 * value
 
 
+def test_headings_in_another_case():
+    log = log_of().assign(**{"T AMB": 293.15, "Valve_Open": 1}).rename(columns={"T": "Slab temp"})
+    found = hf.calibrate(
+        Slab, log, list(TRUTH), parameters=TRUTH, columns={"T": "slab_temp"}, where="valve_open == 1"
+    )
+    assert found.parameters == pytest.approx(TRUTH, rel=1e-3) and found.warnings == []
+
+
 def test_an_input_that_no_column_gives_is_reported():
     found = hf.calibrate(Slab, log_of().assign(air=293.15), list(TRUTH))
     assert any("No column or setting gives T_amb" in note for note in found.warnings)
@@ -202,12 +219,21 @@ def test_mistakes(options, message):
         hf.calibrate(**{"model": Slab, "measured": log_of(), "fit": list(TRUTH)} | options)
 
 
-def test_fhw_from_three_days_to_the_others(data, tmp_path):
+@pytest.mark.parametrize(
+    "start", [{}, {"eta0_b": 0.3, "a1": 9, "a5": 500}, {"a5": 0}], ids=["sheet", "far", "zero"]
+)
+def test_fhw_from_three_days_to_the_others(data, tmp_path, start):
+    array = {
+        "certificate": "arcon-3510",
+        "area": 515.66,
+        "tilt": "30 deg",
+        "fluid": {"cp": 3850, "rho": 1020},
+    }
     found = hf.calibrate(
         "flat-plate",
         data / "measured" / "fhw_10days_1min.csv",
         ["eta0_b", "a1", "a5"],
-        parameters={"certificate": "arcon-3510", "area": 515.66, "tilt": "30 deg", "fluid": {"cp": 3850, "rho": 1020}},
+        parameters=array | start,
         columns={
             "T_in": "te_in", "T_out": "te_out", "T_amb": "te_amb", "m_flow": "vf [m3/s]", "G_beam": "rd_bti",
             "G_diffuse": "rd_dti",
