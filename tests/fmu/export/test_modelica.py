@@ -1,13 +1,16 @@
 """The Modelica export under rumoca, an independent compiler and simulator, against `simulate`."""
 
+import os
+
 import numpy as np
 import pytest
-import rumoca
 
 import helioform as hf
 from helioform import Component, Input, Output, der, time
 from helioform.models.catalog import LIBRARY
 from tests.fmu.export.models import Awkward, Ball, Schedule, Settled, Shuttered, Static
+
+rumoca = __import__("rumoca") if os.environ.get("CI") else pytest.importorskip("rumoca")
 
 
 def both(model, folder, stop, **parameters):

@@ -85,6 +85,12 @@ def test_reading_does_not_change_the_run(instance, fmi):
     assert read.get("T", "Q_loss") == quiet.get("T", "Q_loss")
 
 
+def test_fmi_1_gives_outputs_before_the_start(instance):
+    one = instance(Shuttered, 1)
+    assert one.set(T_amb=280)["T"] == 280
+    assert one.set(T_amb=300, area=3).start(50).get("T", "heat_capacity") == [300, 15e3]
+
+
 @with_states
 def test_a_rollback_restores_the_solver_too(instance, fmi):
     straight, rolled = (instance(Shuttered, fmi).start().step(300, 3) for _ in range(2))

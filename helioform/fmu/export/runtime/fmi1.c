@@ -68,9 +68,19 @@ EXPORT int FMU_NAMED(fmiDoStep)(void *c, double time, double step, char is_new) 
   return fmu_step(f, time, step);
 }
 
+/* FMI 1 has no initialization mode, so hosts such as libcosim read outputs before the start. They get those of time 0. */
 EXPORT int FMU_NAMED(fmiGetReal)(void *c, const uint32_t *references, size_t count, double *values) {
   ENTER(fmiGetReal, FMU_ANY_MODE);
-  return fmu_get(f, references, count, values);
+  if (f->state.mode != FMU_INSTANTIATED || !references || !values) return fmu_get(f, references, count, values);
+  int status = FMU_OK;
+  for (size_t i = 0; i < count && !status; i++) {
+    const fmu_variable *v = fmu_find(f, references[i]);
+    if (!v) return FMU_ERROR;
+    if (!fmu_is_given(v)) fmu_move_to(f, FMU_INITIALIZING);
+    status = fmu_get(f, references + i, 1, values + i);
+    fmu_move_to(f, FMU_INSTANTIATED);
+  }
+  return status;
 }
 
 EXPORT int FMU_NAMED(fmiSetReal)(void *c, const uint32_t *references, size_t count, const double *values) {
