@@ -22,7 +22,7 @@ index = execution.add_local_slave(slave)
 observer = CosimObserver.create_last_value()
 assert execution.add_observer(observer) and execution.real_initial_value(index, area, 5.0)
 assert execution.step(5)
-print(*observer.last_real_values(index, outputs))
+print("found", *observer.last_real_values(index, outputs))
 """
 
 
@@ -34,5 +34,9 @@ def test_libcosim_matches_simulate(unpacked, fmi):
     arguments = [references[name] for name in ("area", "T_out", "Q_useful")]
     printed = subprocess.check_output([sys.executable, "-c", HOST, path, *arguments], text=True, timeout=120)
     wanted = hf.simulate("flat-plate", parameters={"area": 5}, stop=300, step=60).isel(time=-1)
-    found = [float(word) for word in printed.splitlines()[-1].split()]
+    (line,) = (line for line in printed.splitlines() if line.startswith("found"))
+    # Its parser wants a start value of `time`, which FMI 2 forbids, and goes on.
+    complaints = [line for line in printed.splitlines() if "[error]" in line or "[warning]" in line]
+    assert [line for line in complaints if fmi == 1 or "Start attribute is required" not in line] == []
+    found = [float(word) for word in line.split()[1:]]
     assert found == pytest.approx([wanted.T_out.item(), wanted.Q_useful.item()], rel=1e-9)
