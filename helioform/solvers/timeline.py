@@ -6,6 +6,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from numbers import Real
+from types import FunctionType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -123,6 +124,11 @@ def read_inputs(inputs: Any) -> dict[str, Any]:
         if isinstance(given, pd.Series | np.ndarray | list | tuple) and getattr(given, "shape", None) != ():
             found[name] = Series(
                 name, _numbers(name, given), given.index if isinstance(given, pd.Series) else None, unit
+            )
+        elif isinstance(given, FunctionType):
+            raise InputError(
+                f"{name} cannot be a function. Give a Series, or an expression such as np.sin(hf.time / 600).",
+                name,
             )
         else:
             found[name] = f"{given} {unit}" if unit else given
@@ -242,6 +248,16 @@ def _merged(axes: list[np.ndarray], first: float, last: float) -> np.ndarray:
     return np.ascontiguousarray(merged, float)
 
 
+def _dates(name: str, index: pd.Index) -> pd.DatetimeIndex:
+    """An index of ISO dates as text, which is what `read_csv` leaves."""
+    try:
+        return pd.DatetimeIndex(index)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"The index of {name} must hold dates of one form and zone: {error}.", name
+        ) from None
+
+
 def _edges_of(
     series: Series, epoch: np.datetime64 | None, weather: "Drive | None"
 ) -> tuple[np.ndarray, np.datetime64 | None, str]:
@@ -252,6 +268,10 @@ def _edges_of(
         raise InputError(
             f"{series.name} has one row, which has no length. Give two, or a constant.", series.name
         )
+    if isinstance(index, pd.PeriodIndex):
+        index = (index + 1).to_timestamp()
+    elif index.inferred_type in ("string", "datetime") and re.match(r"\d{4}-\d\d-\d\d", str(index[0])):
+        index = _dates(series.name, index)
     if isinstance(index, pd.DatetimeIndex):
         if index.tz is not None:
             standard = index[0].utcoffset() - (index[0].dst() or pd.Timedelta(0))

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable, Iterator
 from numbers import Real
+from types import FunctionType
 from typing import Any, ClassVar
 
 from helioform.errors import ModelError, suggest
-from helioform.models.language.declarations import Declaration, Declared, Quantity
+from helioform.models.language.declarations import Declaration, Declared, Member, Quantity
 from helioform.models.language.expression import Expr
 from helioform.models.language.location import caller
 
@@ -18,6 +19,20 @@ def _is_parts(value: Any) -> bool:
         and all(isinstance(item, Component | Quantity | Array) for item in value)
         and all(getattr(item, "_scope", None) is None for item in value)
     )
+
+
+class _Formula:
+    """`rate = U / C` in a class body: on an instance, that expression of its own symbols."""
+
+    def __init__(self, name: str, expression: Expr) -> None:
+        self._name, self._expression = name, expression
+
+    def __get__(self, component: Any, owner: type | None = None) -> Any:
+        if component is None:
+            return self._expression
+        if component._scope is None:
+            return Member(component, (self._name,))
+        return component._scope.evaluate(self._expression)
 
 
 class Component(Declared):
@@ -36,6 +51,11 @@ class Component(Declared):
                 f"{caller()}: {cls.__name__} defines __init__. Declare a Parameter or a Structural for each "
                 "argument, and build what depends on them in structure()."
             )
+        for method in ("equations", "initial_equations"):
+            if isinstance(vars(cls).get(method[:-1]), FunctionType) and method not in vars(cls):
+                raise ModelError(
+                    f"{caller()}: {cls.__name__}.{method[:-1]} is never called. Name it {method}."
+                )
         inherited = {name: item for base in cls.__mro__[:0:-1] for name, item in vars(base).items()}
         for name, value in list(vars(cls).items()):
             is_default = isinstance(value, Real | str | Expr) and not isinstance(value, Declared)
@@ -43,7 +63,10 @@ class Component(Declared):
                 value = inherited[name].replace(default=value)
             elif _is_parts(value):
                 value = Array(value, 1)
-            elif isinstance(value, type) and issubclass(value, Component) and not name[0].isupper():
+            elif isinstance(value, Expr) and not isinstance(value, Declared):
+                setattr(cls, name, _Formula(name, value))
+                continue
+            elif isinstance(value, type) and issubclass(value, Declared) and not name[0].isupper():
                 raise ModelError(f"{caller()}: write {name} = {value.__name__}(), with the brackets.")
             else:
                 continue
@@ -58,8 +81,12 @@ class Component(Declared):
                     f"{item._name} = Parameter({name})."
                 )
 
-    def __init__(self, **modifiers: Any) -> None:
+    def __init__(self, *unnamed: Any, **modifiers: Any) -> None:
         self._modifiers, self._where = modifiers, caller()
+        if unnamed:
+            raise ModelError(
+                f"{self._where}: name each value, as in {type(self).__name__}(name={unnamed[0]!r})."
+            )
         if type(self).structure is Component.structure:  # otherwise more names may come
             for name in modifiers:
                 if name.partition(".")[0].partition("[")[0] not in self._declared:
@@ -89,6 +116,8 @@ class Component(Declared):
             raise AttributeError(name)
         if self._scope is not None and name in self._scope.declared:
             return self._scope.resolve(name)
+        if isinstance(getattr(type(self), name, None), property):  # it failed: show its own error
+            return getattr(type(self), name).fget(self)
         known = self._declared if self._scope is None else self._scope.declared
         raise AttributeError(f"{type(self).__name__} has no {name}. {suggest(name, known)}")
 

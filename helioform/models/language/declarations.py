@@ -12,10 +12,15 @@ from helioform.units import name_of, parse_unit
 SITE = ("latitude", "longitude", "utc_offset", "altitude")
 """What `Input(weather=...)` can follow that stays the same throughout a run."""
 
-WEATHER = (
-    "dni", "dhi", "ghi", "dni_extra", "sun_zenith", "sun_azimuth", "T_amb", "T_sky", "wind_speed", "pressure",
-    "T_mains", "G_beam", "G_diffuse", "incidence", *SITE,
-)  # fmt: skip
+WEATHER = {
+    "dni": "W/m2", "dhi": "W/m2", "ghi": "W/m2", "dni_extra": "W/m2", "sun_zenith": "rad", "sun_azimuth": "rad",
+    "T_amb": "K", "T_sky": "K", "wind_speed": "m/s", "pressure": "Pa", "T_mains": "K", "G_beam": "W/m2",
+    "G_diffuse": "W/m2", "incidence": "rad", "latitude": "rad", "longitude": "rad", "utc_offset": "s",
+    "altitude": "m",
+}  # fmt: skip
+"""All that it can follow, with the unit in which it arrives."""
+
+COLDEST_TEMPERATURE = 100.0  # K: a default in kelvins below this is taken as a difference
 
 
 class Member(Expr):
@@ -86,8 +91,14 @@ class Quantity(Declaration):
         nominal: float | None = None,
         difference: bool | None = None,
         doc: str = "",
+        **unknown: Any,
     ) -> None:
         super().__init__(default, doc)
+        for name in unknown:
+            kind = type(self)
+            keywords = [getattr(base.__init__, "__kwdefaults__", None) or () for base in kind.__mro__]  # type: ignore[misc]
+            known = dict.fromkeys(key for keys in keywords for key in keys)
+            raise ModelError(f"{self.where}: {kind.__name__} has no option {name}. {suggest(name, known)}")
         self.unit, self.min, self.max, self.nominal, self.difference = unit, min, max, nominal, difference
         try:
             parsed = None if unit is None else parse_unit(unit)
@@ -132,6 +143,15 @@ class Input(Quantity):
         super().__init__(default, **options)
         if weather is not None and weather not in WEATHER:
             raise ModelError(f"{self.where}: the weather has no {weather}. {suggest(weather, WEATHER, 20)}")
+        if (
+            weather
+            and self.unit
+            and parse_unit(self.unit).dimension != parse_unit(WEATHER[weather]).dimension
+        ):
+            raise ModelError(
+                f"{self.where}: {weather} arrives in {WEATHER[weather]}, not {self.unit}. Declare that unit, "
+                "and convert it in an equation."
+            )
         self.weather, self.source = weather, source
 
 
@@ -144,6 +164,8 @@ class Variable(Quantity):
     kind = "variable"
 
     def __init__(self, *, start: Any = ..., **options: Any) -> None:
+        if "default" in options:
+            raise ModelError(f"{caller()}: a variable has no default. Write start=, or make it an Input.")
         super().__init__(start, **options)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from helioform.errors import ModelError
 from helioform.models.language.location import Location, caller
+from helioform.models.language.unyielded import made
 
 Value: TypeAlias = Any
 """A number, an array or an `Expr`: what a correlation takes and gives."""
@@ -55,7 +56,7 @@ class Expr:
     __hash__ = object.__hash__
 
     def __eq__(self, other: Any) -> Any:
-        return Equality(self, as_expr(other), caller())
+        return made(Equality(self, as_expr(other), caller()))
 
     def __ne__(self, other: Any) -> Any:
         return apply("ne", self, other)
@@ -78,6 +79,19 @@ class Expr:
     def __mod__(self, other: Any) -> "Expr":
         return self - other * (self // other)
 
+    def __xor__(self, other: Any) -> NoReturn:
+        raise ModelError(f"{caller()}: a power is written with `**` in Python, not with `^`.")
+
+    __rxor__ = __xor__
+
+    def __format__(self, style: str) -> str:
+        if style:
+            raise ModelError(
+                f"{caller()}: {self} has no value until the model runs. To have it in the message of a "
+                "require or an expect, pass it as show=."
+            )
+        return repr(self)
+
     def __bool__(self) -> NoReturn:
         raise ModelError(
             f"{caller()}: a Python `if`, `and`, `or`, `min` or `max` cannot decide {self}, which has no "
@@ -91,7 +105,7 @@ class Expr:
             "math.exp). A count or a size that Python needs is a Structural."
         )
 
-    __index__ = __int__ = __float__
+    __index__ = __int__ = __round__ = __float__
 
     def __repr__(self) -> str:
         from helioform.models.language.printing import text
@@ -121,6 +135,13 @@ class Equality(Expr):
         super().__init__("eq", (left, right))
         self.where = where
 
+    def __bool__(self) -> NoReturn:
+        raise ModelError(
+            f"{caller()}: Python was asked whether {self}, which has no value until the model runs. In place "
+            "of `if`, use np.where(condition, a, b) or when(...). Put a comparison inside an equation in "
+            "brackets, and yield the equations of a list or an array one by one."
+        )
+
 
 def as_expr(value: Any) -> Expr:
     """A number as a constant, and an expression as it is."""
@@ -128,10 +149,12 @@ def as_expr(value: Any) -> Expr:
         return value
     if isinstance(value, Real | np.bool_) or (isinstance(value, np.ndarray) and not value.ndim):
         return Expr("constant", value=float(value))
-    raise ModelError(
-        f"{caller()}: {value!r} cannot stand in an equation. Use a number in SI, or a variable such as "
-        "self.port.T."
-    )
+    mend = "Use a number in SI, or a variable such as self.port.T."
+    if isinstance(value, str):
+        mend = f"Use a number in SI, or declare it: Parameter({value!r}, unit=...)."
+    elif isinstance(value, list | tuple | np.ndarray):
+        mend = "Yield an equation for each item. If it is no Array, look for a comma after its declaration."
+    raise ModelError(f"{caller()}: {value!r:.80} cannot stand in an equation. {mend}")
 
 
 def apply(op: str, *args: Any) -> Expr:
@@ -188,6 +211,8 @@ def names_in(*roots: Expr) -> list[str]:
 
 
 def _unsupported(name: str) -> NoReturn:
+    if name in ("max", "min"):
+        raise ModelError(f"{caller()}: for the {name} of two values, write np.{name}imum(a, b).")
     known = ", ".join(sorted({*_UFUNCS, *ARRAY_FUNCTIONS} - set(_OPERATORS)))
     raise ModelError(f"{caller()}: np.{name} cannot be used on a model's variables. These can: {known}.")
 
@@ -230,12 +255,16 @@ _UFUNCS: dict[str, Callable[..., Any]] = {
     "reciprocal": lambda x: x**-1,
     "hypot": lambda x, y: apply("sqrt", x**2 + y**2),
     "ceil": lambda x: -apply("floor", -x),
+    "erfc": lambda x: 1 - apply("erf", x),
     "log10": lambda x: apply("log", x) / math.log(10),
     "log2": lambda x: apply("log", x) / math.log(2),
     "log1p": lambda x: apply("log", 1 + x),
     "expm1": lambda x: apply("exp", x) - 1,
     "heaviside": lambda x, at_zero: apply("where", x > 0, 1, apply("where", x < 0, 0, at_zero)),
 }
+# On a list or an array of expressions, numpy looks for a method of the function's name.
+for _name in ("sqrt", "exp", "log", "log10", "sin", "cos", "tan", "tanh"):
+    setattr(Expr, _name, _UFUNCS[_name])
 ARRAY_FUNCTIONS: dict[str, Callable[..., Any]] = {
     "where": _node("where"),
     "clip": _clip,

@@ -113,6 +113,7 @@ class FlatModel:
     connections: tuple[tuple[str, ...], ...]  # the names in each `connect`
     absent: Mapping[str, FlatVariable]  # optional parameters and inputs that were not given
     shaped_by: Mapping[str, Any]  # the settings that shaped the equations; `...` where only presence counts
+    doubts: tuple[str, ...] = ()  # warnings about how it is written
 
     def of_kind(self, *kinds: str) -> list[FlatVariable]:
         return [variable for variable in self.variables.values() if variable.kind in kinds]

@@ -5,18 +5,21 @@ import os
 import traceback
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from helioform.errors import HelioformError, InputError, ModelError, suggest
+from helioform.models.language.capacity_steps import capacity_steps
 from helioform.models.language.component import Component, Connector
 from helioform.models.language.connections import ConnectionSets, choose_balances
 from helioform.models.language.dimensions import Dimensions
-from helioform.models.language.expression import RELATIONS, Equality, Expr, names_in, symbol, walk
+from helioform.models.language.doubts import find_doubts
+from helioform.models.language.expression import RELATIONS, Equality, Expr, folder, names_in, symbol, walk
 from helioform.models.language.flat import FlatCheck, FlatEquation, FlatModel, FlatVariable, FlatWhen
 from helioform.models.language.idle_starts import without_idle_starts
 from helioform.models.language.scope import Modifier, Scope, Tree
 from helioform.models.language.statements import Check, Connection, UnlessImplied, When
+from helioform.models.language.unyielded import received, refusing_dropped_statements
 from helioform.units import name_of, show
 
 
@@ -41,7 +44,7 @@ def flatten(
     tree = Tree(steady)
     modifiers = {name: Modifier(value, None) for name, value in (settings or {}).items()}
     found = _Statements()
-    with users_code():
+    with users_code(), refusing_dropped_statements():
         scopes = list(Scope(kind(), "", None, modifiers, tree).descend())
         variables = {scope.full(name): scope.variable(name) for scope in scopes for name in scope.quantities}
         for scope in reversed(scopes):
@@ -62,8 +65,9 @@ def flatten(
     dimensions = Dimensions(variables)
     for equation in (*equations, *initial):
         dimensions.check_equal(equation.left, equation.right, equation.where)
-    _check_values(variables, dimensions)
+    _check_values(variables, dimensions, tree)
     _check_whens(found.whens, variables, dimensions)
+    _check_crossings(found.whens, equations)
     checks = [*found.checks, *_bound_checks(variables.values())]
     flat = FlatModel(
         name=kind.__name__,
@@ -72,14 +76,15 @@ def flatten(
         choices=tree.choices,
         equations=tuple(equations),
         initial_equations=tuple(initial),
-        whens=tuple(found.whens),
+        whens=(*found.whens, *capacity_steps(equations, variables)),
         checks=tuple(_flat_check(check, instance, variables, dimensions) for check, instance in checks),
         parts={scope.path: type(scope.component) for scope in scopes[1:]},
         connections=tuple(found.connections),
         absent=tree.absent,
         shaped_by=tree.shaped_by,
     )
-    return without_idle_starts(flat, settings or {})
+    declared = {scope.full(name): item for scope in scopes for name, item in scope.quantities.items()}
+    return without_idle_starts(replace(flat, doubts=find_doubts(flat, declared)), settings or {})
 
 
 @contextmanager
@@ -97,7 +102,22 @@ def users_code() -> Iterator[None]:
         theirs = [f for f in frames if not f.filename.startswith(ours) and "site-packages" not in f.filename]
         frame = (theirs or frames)[-1]
         kind = "" if isinstance(error, AttributeError) else f"{type(error).__name__}: "
-        raise ModelError(f"{os.path.basename(frame.filename)}:{frame.lineno}: {kind}{error}") from error
+        raise ModelError(
+            f"{os.path.basename(frame.filename)}:{frame.lineno}: {kind}{error}{_mend(error)}"
+        ) from error
+
+
+def _mend(error: Exception) -> str:
+    """For a `NameError`, how to reach the declaration of that name."""
+    if not isinstance(error, NameError) or not error.name:
+        return ""
+    *_, (frame, _) = traceback.walk_tb(error.__traceback__)
+    component = frame.f_locals.get("self")
+    if isinstance(component, Component) and component._scope and error.name in component._scope.declared:
+        return f". Write self.{error.name}."
+    if "__qualname__" in frame.f_locals:  # a class body
+        return f". If it is inherited, write BaseClass.{error.name}, or use self.{error.name} in structure()."
+    return ""
 
 
 def _unknown_setting(model: str, name: str, variables: Mapping[str, FlatVariable], tree: Tree) -> InputError:
@@ -128,10 +148,12 @@ def _leaves(statement: Any) -> Iterator[Any]:
             except _NotAStatement:
                 frame = getattr(statement, "gi_frame", None)
                 where = f"{os.path.basename(frame.f_code.co_filename)}:{frame.f_lineno}: " if frame else ""
+                mend = " Join ports with connect(a, b)." if item is False else ""
                 raise ModelError(
-                    f"{where}{item!r} is not an equation. Write `left == right`, with a variable on one side."
+                    f"{where}{item!r} is not an equation. Write `left == right`, with a variable on one side.{mend}"
                 ) from None
     elif isinstance(statement, Equality | Connection | When | Check | UnlessImplied):
+        received(statement)
         yield statement
     else:
         raise _NotAStatement
@@ -168,22 +190,28 @@ def _record(statement: Any, scope: Scope, found: _Statements) -> None:
         found.equations.append(_equation(statement, scope))
 
 
-def _check_values(variables: Mapping[str, FlatVariable], dimensions: Dimensions) -> None:
+def _check_values(variables: Mapping[str, FlatVariable], dimensions: Dimensions, tree: Tree) -> None:
     """Defaults and starts have the right unit, and use only what is known before the run."""
     for variable in variables.values():
+        where = tree.valued_at.get(variable.name, variable.where)
+        if (variable.name, variable.kind) == ("time", "output"):
+            raise ModelError(f"{where}: results have their own time. Give this output another name.")
         for name in variable.ratio or ():
             if name not in variables or not variables[name].mean:
                 raise ModelError(f"{variable.where}: the ratio needs {name} to be an Output with mean=True.")
         if variable.value is None or variable.literal is not None:
             continue
-        dimensions.check_equal(symbol(variable.name), variable.value, variable.where)
+        dimensions.check_equal(symbol(variable.name), variable.value, where)
         if variable.kind == "parameter":
             unknown = [name for name in names_in(variable.value) if variables[name].kind != "parameter"]
             unknown += [node.op for node in walk([variable.value]) if node.op == "time"]
             if unknown:
+                mend = "Make it an Input or a Variable."
+                if variable.name.endswith("_start"):
+                    mend = "To start from it, yield an equation in initial_equations."
                 raise ModelError(
-                    f"{variable.where}: the parameter {variable.name} cannot follow {unknown[0]}, which changes "
-                    "during a run. Make it an Input or a Variable."
+                    f"{where}: the parameter {variable.name} cannot follow {unknown[0]}, which changes "
+                    f"during a run. {mend}"
                 )
 
 
@@ -196,6 +224,25 @@ def _check_whens(
             if variables[name].kind in ("parameter", "input"):
                 raise ModelError(f"{when.where}: `when` cannot assign {name}. Declare it as Discrete.")
             dimensions.check_equal(symbol(name), value, when.where)
+
+
+def _check_crossings(whens: list[FlatWhen], equations: list[FlatEquation]) -> None:
+    """No step of the solver lands on `time == 1000` or `T == 300`, so such an event would never come."""
+    tests = [(node, when.where) for when in whens for node in walk([when.condition]) if node.op == "eq"]
+    if not tests:
+        return
+    sides = [side for equation in equations for side in (equation.left, equation.right)]
+    states = {node.args[0].value for node in walk(sides) if node.op == "der" and node.args[0].op == "symbol"}
+
+    def visit(node: Expr, args: list[bool]) -> bool:
+        if node.op in (*RELATIONS, "floor", "sign"):
+            return False
+        return node.op == "time" or (node.op == "symbol" and node.value in states) or any(args)
+
+    glides = folder(visit)
+    for test, where in tests:
+        if any(map(glides, test.args)):
+            raise ModelError(f"{where}: {test} holds for no length of time. Write >= or <= for the crossing.")
 
 
 def _bound_checks(variables: Iterable[FlatVariable]) -> Iterator[tuple[Check, str]]:

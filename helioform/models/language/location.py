@@ -18,9 +18,14 @@ class Location:
         return f"{os.path.basename(self.file)}:{self.line}"
 
 
-def caller() -> Location:
-    """The innermost line being run that belongs neither to the language nor to numpy."""
+def users_frame() -> FrameType:
+    """The innermost code being run that belongs neither to the language nor to numpy."""
     frame: FrameType = sys._getframe(1)
     while frame.f_back and (frame.f_code.co_filename.startswith(_HERE) or _NUMPY in frame.f_code.co_filename):
         frame = frame.f_back
+    return frame
+
+
+def caller() -> Location:
+    frame = users_frame()
     return Location(frame.f_code.co_filename, frame.f_lineno)

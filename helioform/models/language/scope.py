@@ -1,5 +1,6 @@
 """Instances: a template with its modifiers applied, and a symbol or value for each declared name."""
 
+import re
 from collections.abc import Iterator, Mapping
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
@@ -10,6 +11,7 @@ from typing import Any
 from helioform.errors import InputError, ModelError, suggest
 from helioform.models.language.component import Array, Component
 from helioform.models.language.declarations import (
+    COLDEST_TEMPERATURE,
     SITE,
     Declared,
     Quantity,
@@ -23,7 +25,6 @@ from helioform.models.language.values import checked, to_choice, to_si
 
 most_variables: ContextVar[int] = ContextVar("most_variables", default=100_000)
 """The largest model that is flattened. The service lowers it."""
-_COLDEST_TEMPERATURE = 100.0  # K: a default in kelvins below this is taken as a difference
 
 
 @dataclass(eq=False)
@@ -47,6 +48,7 @@ class Tree:
     absent: dict[str, FlatVariable] = field(default_factory=dict)
     shaped_by: dict[str, Any] = field(default_factory=dict)
     bindings: list[FlatEquation] = field(default_factory=list)
+    valued_at: dict[str, Location] = field(default_factory=dict)
 
 
 class Scope:
@@ -219,7 +221,9 @@ class Scope:
         is_difference = declared.difference
         if is_difference is None:
             default = declared.default
-            is_small = isinstance(default, int | float) and default < _COLDEST_TEMPERATURE
+            if isinstance(default, str) and (kelvins := re.fullmatch(r"\s*(\d+\.?\d*)\s*K\s*", default)):
+                default = float(kelvins[1])
+            is_small = isinstance(default, int | float) and default < COLDEST_TEMPERATURE
             is_difference = is_small or name.startswith(("dT", "delta"))
         ratio = declared.ratio and (self.full(declared.ratio[0]), self.full(declared.ratio[1]))
         variable = FlatVariable(
@@ -249,6 +253,7 @@ class Scope:
         if modifier and modifier.author is None and not isinstance(modifier.value, Expr):
             return self._set_by_user(name, declared)
         where = modifier.where if modifier and modifier.where else declared.where
+        self.tree.valued_at[self.full(name)] = where
         value = (modifier.author or self).evaluate(modifier.value) if modifier else None
         if modifier:
             self._note(name, modifier, modifier.value)

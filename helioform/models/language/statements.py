@@ -7,6 +7,7 @@ from typing import Any
 from helioform.errors import ModelError
 from helioform.models.language.expression import CONDITIONS, Equality, Expr, Value, as_expr
 from helioform.models.language.location import Location, caller
+from helioform.models.language.unyielded import made
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +42,7 @@ def connect(*ends: Any) -> Connection:
     """Join connectors: their potentials are equal and their flows sum to zero. Variables are made equal."""
     if len(ends) < 2:
         raise ModelError(f"{caller()}: connect needs two or more connectors.")
-    return Connection(ends, caller())
+    return made(Connection(ends, caller()))
 
 
 def when(condition: Value, assignments: Mapping[Any, Value]) -> When:
@@ -53,7 +54,7 @@ def when(condition: Value, assignments: Mapping[Any, Value]) -> When:
     if not isinstance(assignments, Mapping) or not all(_is_symbol(target) for target in assignments):
         raise ModelError(f"{caller()}: write when(condition, {{self.variable: new value}}).")
     pairs = tuple((target, as_expr(value)) for target, value in assignments.items())
-    return When(_condition(condition), pairs, caller())
+    return made(When(_condition(condition), pairs, caller()))
 
 
 def require(condition: Value, message: str, *, show: Value = None) -> Check:
@@ -61,12 +62,12 @@ def require(condition: Value, message: str, *, show: Value = None) -> Check:
 
     By default that is the left side of the first comparison.
     """
-    return Check(_condition(condition), message, None if show is None else as_expr(show), True, caller())
+    return _check(condition, message, show, is_fatal=True)
 
 
 def expect(condition: Value, message: str, *, show: Value = None) -> Check:
     """Like `require`, but the run goes on, and warns once with how long the condition failed."""
-    return Check(_condition(condition), message, None if show is None else as_expr(show), False, caller())
+    return _check(condition, message, show, is_fatal=False)
 
 
 def unless_implied(equation: Any, *, instead: Any) -> UnlessImplied:
@@ -77,6 +78,11 @@ def unless_implied(equation: Any, *, instead: Any) -> UnlessImplied:
     if not (isinstance(equation, Equality) and isinstance(instead, Equality)):
         raise ModelError(f"{caller()}: unless_implied takes two equations.")
     return UnlessImplied(equation, instead)
+
+
+def _check(condition: Value, message: str, show: Value, *, is_fatal: bool) -> Check:
+    shown = None if show is None else as_expr(show)
+    return made(Check(_condition(condition), message, shown, is_fatal, caller()))
 
 
 def _is_symbol(value: Any) -> bool:

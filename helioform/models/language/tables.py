@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,8 @@ def lookup(x: Value, xs: Sequence[float], ys: Sequence[Value], *, smooth: bool =
     A smooth table is a monotone cubic (Fritsch and Butland, 1984): its slope is continuous, and it never
     leaves the range of the two values on either side. Otherwise it is linear.
     """
+    if any(isinstance(knot, Expr) for knot in xs):
+        raise ModelError(f"{caller()}: a table's xs must be numbers. Scale or shift x instead.")
     knots = [float(knot) for knot in xs]
     if len(knots) != len(ys) or len(knots) < 2 or not all(a < b for a, b in pairwise(knots)):
         raise ModelError(f"{caller()}: a table needs two or more rising xs, and as many ys.")
@@ -57,4 +60,19 @@ def _end_slope(h0: float, h1: float, s0: Value, s1: Value) -> Value:
     return np.minimum(np.maximum(parabola, np.minimum(0, 3 * s0)), np.maximum(0, 3 * s0))
 
 
-ARRAY_FUNCTIONS["interp"] = lambda x, xp, fp: lookup(x, xp, fp, smooth=False)
+def _interp(
+    x: Value, xp: Any, fp: Any, left: Value = None, right: Value = None, period: float | None = None
+) -> Value:
+    if period is not None:
+        xp, fp, period = list(xp), list(fp), abs(period)
+        wrapped = [(float(knot) % period, value) for knot, value in zip(xp, fp, strict=True)]
+        points = sorted(wrapped[: -1 if xp[-1] - xp[0] == period and fp[-1] == fp[0] else None])
+        points = [(points[-1][0] - period, points[-1][1]), *points, (points[0][0] + period, points[0][1])]
+        return lookup(x % period, *zip(*points, strict=True), smooth=False)
+    value = lookup(x, xp, fp, smooth=False)
+    knots = list(xp)
+    value = value if left is None else np.where(x < knots[0], left, value)
+    return value if right is None else np.where(x > knots[-1], right, value)
+
+
+ARRAY_FUNCTIONS["interp"] = _interp

@@ -1,11 +1,12 @@
 """Which variables are unknown, and what to tell the user when the equations do not determine them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from helioform.errors import ModelError
 from helioform.models.language import Connector
 from helioform.models.language.expression import Expr, names_in
 from helioform.models.language.flat import FlatEquation, FlatModel
+from helioform.models.language.location import Location
 from helioform.solvers.analysis.matching import (
     Incidence,
     Matching,
@@ -16,6 +17,7 @@ from helioform.solvers.analysis.matching import (
 )
 
 _MOST_LISTED = 8
+_MOST_OTHERS = 3
 
 # What an equation may drive, the plainest cases first: `x == part.input` more often only reads the input.
 _OFFERS: tuple[Callable[[FlatEquation], list[str]], ...] = (
@@ -89,13 +91,52 @@ def unbalanced(
             f"Add an equation for {'it, or make it an Input' if missing == 1 else 'each, or make them Inputs'}."
         )
         if len(free) > missing:
-            others = declared[missing : missing + _MOST_LISTED]
-            lines.append(f"The missing equation may instead be that of {', '.join(others)}.")
+            others = free[missing : missing + _MOST_OTHERS]
+            end = ", ..." if len(free) > missing + _MOST_OTHERS else "."
+            lines.append(f"The missing equation may instead be that of {', '.join(others)}{end}")
     if left:
         rivals = [equations[i] for i in overdetermined(incidence, matching, left)]
-        lines.append(f"{_count(len(left), 'equation')} too many among these. Remove or change as many:")
-        lines += listed(rivals)
+        causes = dict([*_idle_equations(flat, equations, incidence, left), *_open_ports(flat, rivals)])
+        if causes:
+            lines += [f"{where}: {cause}" for where, cause in causes.items()][:_MOST_LISTED]
+        else:
+            lines.append(f"{_count(len(left), 'equation')} too many among these. Remove or change as many:")
+            lines += listed(rivals)
     return ModelError("\n".join(lines))
+
+
+def _idle_equations(
+    flat: FlatModel, equations: Sequence[FlatEquation], incidence: Incidence, left: list[int]
+) -> Iterator[tuple[Location, str]]:
+    """Equations that try to set what only a user or an event can."""
+    for i in left:
+        for name in _alone(equations[i].left):
+            kind = flat.variables[name].kind
+            if kind == "discrete":
+                yield (
+                    equations[i].where,
+                    f"only a `when` can set {name}. For an equation, make it a Variable.",
+                )
+            elif kind in ("input", "parameter") and not incidence[i]:
+                yield equations[i].where, f"an equation cannot set the {kind} {name}. Make it a Variable."
+
+
+def _open_ports(flat: FlatModel, rivals: list[FlatEquation]) -> Iterator[tuple[Location, str]]:
+    """Equations that set, from outside its part, the flow of a port that is joined to nothing."""
+    joined = {end for ends in flat.connections for end in ends}
+    shut = {name for e in rivals if e.is_connection and e.instance not in joined for name in _alone(e.left)}
+    for equation in rivals:
+        for name in shut.intersection(_alone(equation.left) + _alone(equation.right)):
+            port = name.rpartition(".")[0]
+            is_outside = len(equation.instance) < len(port.rpartition(".")[0])
+            if (
+                is_outside
+                and port not in joined
+                and is_port_variable(flat, name)
+                and not equation.is_connection
+            ):
+                mend = "Connect it to a part that supplies the flow, such as a HeatFlowSource."
+                yield equation.where, f"{name} is already zero, as its port is joined to nothing. {mend}"
 
 
 def listed(equations: Sequence[FlatEquation]) -> list[str]:

@@ -48,11 +48,22 @@ class Equation:
         return [symbol.name() for symbol in ca.symvar(self.residual)]
 
 
+def _is_root(node: Expr) -> bool:
+    if node.op == "pow":
+        return node.args[1].op == "constant" and 0 < node.args[1].value < 1
+    return node.op in ("sqrt", "cbrt")
+
+
+def _is_zero(node: Expr) -> bool:
+    return node.op == "constant" and node.value == 0
+
+
 class Symbols:
     """The symbols of one model. Those in `continuous` have derivatives, which are made when first needed."""
 
     def __init__(self, flat: FlatModel, unknowns: list[str], kept_for: dict[str, tuple[str, int]]) -> None:
         self._flat, self._kept_for = flat, kept_for
+        self._definitions = {e.left.value: e.right for e in flat.equations if e.left.op == "symbol"}
         self.time = ca.SX.sym("<time>")
         self.of = {name: ca.SX.sym(name) for name in flat.variables if name not in kept_for}
         self.continuous = dict.fromkeys(name for name in unknowns if name not in kept_for)
@@ -117,6 +128,20 @@ class Symbols:
             node.op == "time" for node in walk([expression])
         )
 
+    def _touches_zero(self, base: Expr) -> bool:
+        """Whether it has `abs` or `maximum(..., 0)` as a factor, itself or in a variable's own equation."""
+        stack, seen = [base], set()
+        while stack:
+            node = stack.pop()
+            if node.op == "abs" or (node.op == "max" and any(_is_zero(side) for side in node.args)):
+                return True
+            if node.op in ("mul", "div"):
+                stack += node.args if node.op == "mul" else node.args[:1]
+            elif node.op == "symbol" and node.value in self._definitions and node.value not in seen:
+                seen.add(node.value)
+                stack.append(self._definitions[node.value])
+        return False
+
     def _lower(self, node: Expr, args: list[ca.SX]) -> ca.SX:
         if node.op == "constant":
             return ca.SX(node.value)
@@ -124,4 +149,8 @@ class Symbols:
             return self.value(node.value)
         if node.op == "time":
             return self.time
+        if _is_root(node) and self._touches_zero(node.args[0]):
+            # The same value, with a finite slope at zero: abs(dT)**0.25 has none, and a run may start there.
+            is_zero = args[0] == 0
+            return _OPERATIONS[node.op](args[0] + is_zero, *args[1:]) - is_zero
         return self.derivative(args[0]) if node.op == "der" else _OPERATIONS[node.op](*args)

@@ -21,6 +21,131 @@ class M(Component):
 """
 
 MISTAKES = {
+    "no yield before when": ("""
+        x = Output(start=1)
+        on = Discrete(start=1)
+        def equations(self):
+            yield der(self.x) == -1
+            when(self.x < 0, {self.on: 0})  # here
+        """, r"Put `yield` before it"),
+    "no yield before require": ("""
+        x = Output(start=1)
+        def equations(self):
+            yield der(self.x) == -1
+            require(self.x > 0, "empty")  # here
+        """, r"Put `yield` before it"),
+    "no yield before connect": ("""
+        a = HeatCapacitor()
+        b = HeatFlowSource()
+        x = Output(start=1)
+        def equations(self):
+            yield der(self.x) == -1
+            connect(self.a.port, self.b.port)  # here
+        """, r"Put `yield` before it"),
+    "no yield before driving an input": ("""
+        a = TemperatureSource()
+        x = Output(start=1)
+        def equations(self):
+            yield der(self.x) == -1
+            self.a.T == 300 + self.x  # here
+        """, r"Put `yield` before it"),
+    "an event at an exact time": ("""
+        x = Output(start=1)
+        on = Discrete(start=1)
+        def equations(self):
+            yield der(self.x) == -1
+            yield when(time % 4 == 3, {self.on: 0})  # here
+        """, r"Write >= or <="),
+    "an event at an exact state": ("""
+        x = Output(start=1)
+        on = Discrete(start=1)
+        def equations(self):
+            yield der(self.x) == -1
+            yield when(self.x == 0.5, {self.on: 0})  # here
+        """, r"Write >= or <="),
+    "weather in another unit": ("""
+        G = Input(unit="W", weather="ghi")  # here
+        """, r"ghi arrives in W/m2, not W"),
+    "an output named time": ("""
+        time = Output()  # here
+        def equations(self):
+            yield self.time == 1
+        """, r"another name"),
+    "a misspelt option": ("""
+        U = Parameter(1, units="W")  # here
+        """, r"no option units\. Did you mean unit\?"),
+    "a default for a variable": ("""
+        x = Variable(default=1)  # here
+        """, r"Write start="),
+    "a declaration without brackets": ("""
+        x = Variable
+        """, r"write x = Variable\(\)"),
+    "a part's value without its name": ("""
+        mass = HeatCapacitor(1e3)  # here
+        """, r"name each value"),
+    "a misspelt method": ("""
+        def initial_equation(self): yield from ()
+        """, r"Name it initial_equations"),
+    "a caret": ("""
+        x = Output(start=1)
+        def equations(self):
+            yield self.x == time ^ 2  # here
+        """, r"with `\*\*`"),
+    "np.max for np.maximum": ("""
+        x = Output(start=1)
+        def equations(self):
+            yield self.x == np.max(time, 0)  # here
+        """, r"np\.maximum\(a, b\)"),
+    "a value in a message": ("""
+        x = Output(start=1)
+        def equations(self):
+            yield der(self.x) == -1
+            yield require(self.x > 0, f"{self.x:.1f}")  # here
+        """, r"show="),
+    "no self": ("""
+        x = Output(start=1)
+        def equations(self):
+            yield der(self.x) == -x  # here
+        """, r"Write self\.x\."),
+    "an inherited name in a class body": ("""
+        class Inner(Conductor):
+            half = Parameter(G / 2)  # here
+        """, r"BaseClass\.G"),
+    "a fault inside a property": ("""
+        x = Output(start=1)
+        @property
+        def rate(self):
+            return self.xx  # here
+        def equations(self):
+            yield der(self.x) == self.rate
+        """, r"has no xx"),
+    "a variable made in equations": ("""
+        x = Output(start=1)
+        def equations(self):
+            y = Variable()
+            yield self.x == y  # here
+        """, r"not declared"),
+    "an equation for an input": ("""
+        G = Input(1)
+        def equations(self):
+            yield self.G == 2  # here
+        """, r"cannot set the input G"),
+    "an equation for a discrete": ("""
+        x = Output(start=1)
+        on = Discrete(start=1)
+        def equations(self):
+            yield der(self.x) == -1
+            yield self.on == np.where(self.x > 0, 1, 0)  # here
+        """, r"only a `when` can set on"),
+    "an equation for an open port's flow": ("""
+        mass = HeatCapacitor()
+        def equations(self):
+            yield self.mass.port.Q_flow == 5  # here
+        """, r"joined to nothing.*HeatFlowSource"),
+    "a start that follows an input": ("""
+        T_in = Input(300, unit="K")
+        mass = HeatCapacitor(T_start=T_in)  # here
+        """, r"initial_equations"),
     "missing equation": ("""
         T = Variable(unit="K", start=300)
         Q_loss = Variable(unit="W")  # here
