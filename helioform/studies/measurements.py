@@ -33,8 +33,12 @@ class Measurements:
         """With a heading such as `T In` under the name that it stands for, `T_in`."""
         spare = [heading for heading in self.series if heading not in names]
         meant = {_heading(name, spare): name for name in names if name not in self.series}
-        columns = [replace(column, name=meant.get(name, name)) for name, column in self.series.items()]
-        return replace(self, series={column.name: column for column in columns})
+        return self.renamed({heading: name for heading, name in meant.items() if heading})
+
+    def renamed(self, names: Mapping[str, str]) -> "Measurements":
+        columns = [replace(column, name=names.get(name, name)) for name, column in self.series.items()]
+        mapped = tuple(names.get(name, name) for name in self.mapped)
+        return replace(self, series={column.name: column for column in columns}, mapped=mapped)
 
 
 def _heading(name: str, headings: Iterable[str]) -> str | None:

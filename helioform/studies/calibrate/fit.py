@@ -279,7 +279,7 @@ class _Fit:
                 (np.sum(residuals(p) ** 2) / 2, p)
                 for p in map(point_at, self.far_from(values_at(ended.x), is_stuck))
             ]
-            cost, point = min(costs, key=lambda pair: pair[0], default=(np.inf, None))
+            cost, point = min(costs, key=lambda pair: pair[0], default=(np.inf, ended.x))
             if not cost < _BETTER * ended.cost:
                 break
             ended = descend(point)

@@ -28,8 +28,12 @@ def sort_signals(
     case: Case, given: dict[str, Any], table: Measurements, site: Any, has_weather: bool
 ) -> Signals:
     """A column with an input's name drives it, unless that is set. One with an output's name is compared."""
-    settings, table = dict(given), table.respelt(["G_beam"])
+    settings, table = dict(given), table.respelt(["G", "G_beam", "G_diffuse"])
     notes: list[str] = []
+    has_light = has_weather or {"G_beam", "G_diffuse", "dni", "ghi"} & {*table.series, *settings}
+    if "G" in table.series and hasattr(case.kind, "mounting") and not (has_light or hasattr(case.kind, "G")):
+        notes.append("All of G is taken for beam. To tell it from diffuse light, give G_beam and G_diffuse.")
+        table = table.renamed({"G": "G_beam"})
     if (
         "G_beam" in {*table.series, *settings}
         and "mounting" not in settings

@@ -170,6 +170,15 @@ def test_a_flat_plate_under_weather_from_two_outputs():
         assert abs(found.parameters[name] - value) < 3 * found.standard_errors[name] < 0.2 * value
 
 
+@pytest.mark.slow
+def test_the_columns_that_rate_takes_serve_too():
+    truth, G = {"eta0_b": 0.7, "a1": 4.0}, log_of()["G"]
+    inputs = pd.DataFrame({"T_in": 330.0, "T_amb": 290.0, "m_flow": 0.03}, G.index)
+    run = hf.simulate("flat-plate", parameters=truth | {"mounting": "given"}, inputs=inputs.assign(G_beam=G))
+    found = hf.calibrate("flat-plate", inputs.assign(G=G, T_out=run.T_out.values), list(truth))
+    assert found.parameters == pytest.approx(truth, rel=1e-3) and "taken for beam" in found.warnings[0]
+
+
 def test_headings_in_another_case():
     log = log_of().assign(**{"T AMB": 293.15, "Valve_Open": 1}).rename(columns={"T": "Slab temp"})
     found = hf.calibrate(
