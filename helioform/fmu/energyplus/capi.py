@@ -24,6 +24,7 @@ class EnergyPlus:
         self._callbacks: list[Any] = []  # which C does not keep alive
         self._handles: dict[tuple[str, ...], int] = {}  # it warns of an actuator that is looked up twice
         self.step_hours = self._bound("systemTimeStep", c_double)
+        self.zone_step_hours = self._bound("zoneTimeStep", c_double)
         self.is_warming_up = self._bound("warmupFlag", c_int)
         self.kind_of_run = self._bound("kindOfSim", c_int)
         self.day_of_year = self._bound("dayOfYear", c_int)

@@ -115,10 +115,14 @@ class Exchange:
         self._left_today, self._month = 0.0, 0
         self.T_in = self.m_flow = 0.0  # of the trial that EnergyPlus last got
         self.owed = 0.0  # J
+        # A collector that is not wanted rests until the zone step ends, and the kernel takes that as one step.
+        self.is_resting = False
+        self._rested = self._left_in_zone_step = 0.0  # s
 
     def set_up(self) -> None:
         """At the start of each environment."""
-        self.is_open, self._left_today = False, 0.0
+        self.is_open = self.is_resting = False
+        self._left_today = self._left_in_zone_step = self._rested = 0.0
 
     def simulate(self) -> None:
         raise NotImplementedError
@@ -130,9 +134,10 @@ class Exchange:
             self.is_active = trials is not None and engine.kind_of_run() == WEATHER_FILE_RUN
             if self.is_active:
                 self._open_day()
-        if not self.is_active:
+        if not self.is_active or self._left_in_zone_step > 0.5:  # the weather holds for a zone step
             return
         assert trials
+        self._left_in_zone_step = engine.zone_step_hours() * 3600
         inputs = trials.inputs
         for index, terms, value, is_cosine, least, most in self._sensors:
             for read, factor in terms:
@@ -162,11 +167,19 @@ class Exchange:
         """Once EnergyPlus has reported a system step."""
         if not self.is_open:
             self.open_step()
-        self.is_open = False
         if not self.is_active:
+            self.is_open = self.is_resting = False
             return
         assert self.trials
         seconds = self.engine.step_hours() * 3600
+        self._left_in_zone_step -= seconds
+        if self.is_resting:
+            self._rested += seconds
+            if self._left_in_zone_step > 0.5:
+                self.settle(0.0)
+                return
+            seconds, self._rested = self._rested, 0.0
+        self.is_open = self.is_resting = False
         heat = self.trials.heat(seconds, self.T_in, self.m_flow)
         self.trials.keep(seconds)
         self._left_today -= seconds
@@ -202,10 +215,15 @@ class LiquidExchange(Exchange):
         )
         self._set_outlet = engine.actuator("Plant Connection 1", "Outlet Temperature", name)
         self._asked = math.nan
+        self._set_flows = [engine.actuator("Plant Connection 1", "Mass Flow Rate", name)]
+        if self.link.pump:  # a storage tank asks for flow at all times
+            self._set_flows.append(engine.actuator("Pump", "Pump Mass Flow Rate", self.link.pump))
         for control, value in plant_sizes(flow).items():
             engine.actuator("Plant Connection 1", control, name)(value)
 
     def simulate(self) -> None:
+        if self.is_resting and self.link.pump:  # nothing flows in a loop of our own
+            return
         T_in = self._inlet()
         if not self.is_open:
             self.open_step()
@@ -235,8 +253,11 @@ class LiquidExchange(Exchange):
         asked = self._carrier_flow(gain) if self._is_wanted else 0.0
         if not asked and self.is_active and abs(self.owed) > _LEAST_DEBT and self.T_in <= self.link.limit:
             asked = self._carrier_flow(abs(self.owed) / self._seconds)  # past the collector, to settle up
+        self.is_resting = not asked
         if asked != self._asked:
-            self._ask(asked)
+            self._asked = asked
+            for set_flow in self._set_flows:
+                set_flow(asked)
 
     def settle(self, joules: float) -> None:
         # EnergyPlus may stop iterating before a small tank has taken all. The rest goes with the next step.
@@ -247,12 +268,6 @@ class LiquidExchange(Exchange):
         """EnergyPlus stops iterating within 0.01 K, so a small flow with a large rise loses the least heat."""
         flow = self.link.design_flow
         return min(max(gain / _CARRIED, _LEAST_CARRIER * flow), flow) if self.link.is_carrier else flow
-
-    def _ask(self, flow: float) -> None:
-        self._asked = flow
-        self.engine.actuator("Plant Connection 1", "Mass Flow Rate", self.link.component)(flow)
-        if self.link.pump:  # a storage tank asks for flow at all times
-            self.engine.actuator("Pump", "Pump Mass Flow Rate", self.link.pump)(flow)
 
     def _gain(self, T_in: float) -> float:
         """The mean heat rate of this step, if the pump ran."""
@@ -305,6 +320,7 @@ class AirExchange(Exchange):
             self._settled = (0.0, 0.0, 0.0, 0.0)
             trials = self.trials if self.is_active else None
             self._is_wanted = bool(trials and T_in < self.link.bypass_above and not trials.is_cold(T_in + 1))
+            self.is_resting = not self._is_wanted
         self.T_in, self.m_flow = T_in, 0.0
         if self._is_wanted and flow > _LEAST_FLOW:
             T_in += self._gain(T_in, flow)

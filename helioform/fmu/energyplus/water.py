@@ -13,6 +13,7 @@ COLLECTOR, PUMP, TANK = "Helioform Collector", "Helioform Pump", "Helioform Preh
 TANK_LIMIT = 90.0  # °C, at which the pump stops
 TANK_U = 0.8  # W/(m2.K), assumed: 5 cm of foam, with fittings
 _BELOW_VENT = 8.0  # K between the pump's stop and the temperature at which EnergyPlus vents a tank
+_HOTTEST_FEED = 120.0  # °C, within EnergyPlus' table for water
 _NO_VOLUME = 1e-8  # m3; with none at all, EnergyPlus averages each temperature with that of the step before
 _MOTOR_EFFICIENCY = 1e-6
 _USER_DEFINED = "PlantComponent:UserDefined"
@@ -163,20 +164,20 @@ def _preheat_tank(document: Document, heater: Heater, volume: float) -> Heater:
     T_set = erl.sensor(("Schedule Value", heater["set_point"]))
     # EnergyPlus starts a tank at its set point. Any but that of the cold feed would be heat from nowhere.
     erl.actuator("$tank_start", "Helioform Tank Set Point", "Schedule:Constant", "Schedule Value")
-    erl.program("HELIOFORM_TANK_START", "BeginTimestepBeforePredictor", f"SET $tank_start = {T_cold}")
     erl.actuator("$draw", "Helioform Tank Draw", "Schedule:Constant", "Schedule Value")  # m3/s
-    temper = (
-        "SET $share = 1",
+    erl.declare("$share")  # of the feed, that which comes through the tank
+    erl.program(
+        "HELIOFORM_TEMPER", "BeginTimestepBeforePredictor", f"SET $tank_start = {T_cold}", "SET $share = 1",
         f"IF {T_tank} > {T_set} && {T_tank} > {T_cold}",
         f"SET $share = @Max 0 (({T_set} - {T_cold}) / ({T_tank} - {T_cold}))",
         "ENDIF",
-    )
+    )  # fmt: skip
     if not taps:
         own[heater.field("cold")] = constant(document, "Helioform Preheated", 15)
         erl.actuator("$preheated", "Helioform Preheated", "Schedule:Constant", "Schedule Value")
         fraction = erl.sensor(("Schedule Value", heater["draws"])) if heater["draws"] else "1"
         erl.program(
-            "HELIOFORM_PREHEAT", "InsideHVACSystemIterationLoop", *temper,
+            "HELIOFORM_PREHEAT", "InsideHVACSystemIterationLoop",
             f"SET $draw = $share * {fraction} * {number(own.number(heater.field('peak_flow')))}",
             f"SET $preheated = {T_cold} + $share * ({T_tank} - {T_cold})",
         )  # fmt: skip
@@ -201,11 +202,12 @@ def _preheat_tank(document: Document, heater: Heater, volume: float) -> Heater:
     erl.program(
         "HELIOFORM_FEED", "UserDefinedComponentModel",
         "SET $feed_asks = $feed_flow", "SET $feed_out = $feed_in",
-        "IF $feed_flow <= 0", "SET $draw = 0", "RETURN", "ENDIF",
-        f"SET $drawn = {drawn[0]}", *(f"SET $drawn = $drawn + {more}" for more in drawn[1:]), *temper,
-        "SET $draw = $share * $drawn / 999.9",
+        f"SET $draw = {drawn[0]}", *(f"SET $draw = $draw + {more}" for more in drawn[1:]),
+        "IF $feed_flow <= 0", "SET $draw = 0", "ELSEIF $draw > 0",
+        "SET $draw = $draw * $share / 999.9",
         f"SET $feed_out = $feed_in - (@Min {heat} 0) / ($feed_flow * $feed_cp)",
-        f"SET $feed_out = @Min $feed_out (@Max $feed_in {number(TANK_LIMIT + _BELOW_VENT)})",  # while the flow settles
+        f"SET $feed_out = @Min $feed_out {number(_HOTTEST_FEED)}",  # until the flows have settled
+        "ENDIF",
     )  # fmt: skip
     return Heater(record)
 

@@ -42,7 +42,7 @@ def test_a_wall_turns_with_its_zone_and_building_and_loses_its_window():
         "a.idf",
     )
     (wall,) = places.surfaces(document)
-    assert (wall.area, wall.height, math.degrees(wall.tilt), math.degrees(wall.azimuth)) == pytest.approx(
+    assert (wall.area, wall.height, *map(math.degrees, (wall.tilt, wall.azimuth))) == pytest.approx(
         (13, 3, 90, 225)
     )
 
