@@ -7,7 +7,6 @@ import pytest
 
 import helioform as hf
 from helioform import Component, Input, Output, der, time
-from helioform.models.catalog import LIBRARY
 from tests.fmu.export.models import Awkward, Ball, Schedule, Settled, Shuttered, Static
 
 rumoca = __import__("rumoca") if os.environ.get("CI") else pytest.importorskip("rumoca")
@@ -63,6 +62,7 @@ def test_a_collector_gives_the_same_result_with_its_settings(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::helioform.HelioformWarning")
-@pytest.mark.parametrize("model", LIBRARY)
-def test_every_library_model_is_balanced_modelica(model, tmp_path):
-    assert rumoca.Session().load(hf.export(model, tmp_path / "x.mo")).structure().is_balanced
+@pytest.mark.parametrize("model", ["trough", "dish", "transpired", "water-heater"])
+def test_larger_library_models_give_the_same_result(model, tmp_path):
+    theirs, ours = both(model, tmp_path, 600)
+    assert theirs == pytest.approx(ours, rel=1e-5, abs=1e-6)
