@@ -62,7 +62,10 @@ class Timeline:
     def moment(self, t: float) -> str:
         if self.epoch is None:
             return in_seconds(t)
-        date = pd.Timestamp(self.epoch) + pd.Timedelta(seconds=round(t))
+        try:
+            date = pd.Timestamp(self.epoch) + pd.Timedelta(seconds=round(t))
+        except (OverflowError, ValueError):  # beyond the calendar
+            return in_seconds(t)
         return f"on {date.day} {date:%b at %H:%M}, t = {t:.0f} s"
 
     def from_weather(self, name: str) -> np.ndarray:

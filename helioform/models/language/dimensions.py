@@ -38,7 +38,7 @@ class Dimensions:
         if op in ("constant", "named"):
             return None
         if op in ("declared", "member"):
-            if not (node if op == "declared" else node.value[0])._name:
+            if not getattr(node if op == "declared" else node.value[0], "_name", ""):
                 raise ModelError(
                     "this uses a variable or a part that is not declared. Declare it in the class body, "
                     "or assign it to self in structure()."

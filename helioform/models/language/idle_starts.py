@@ -18,8 +18,9 @@ def without_idle_starts(flat: FlatModel, settings: Mapping[str, object]) -> Flat
     }
     if not overruled:
         return flat
-    used = [side for e in (*flat.equations, *flat.initial_equations) for side in (e.left, e.right)]
-    used += [item.condition for item in (*flat.whens, *flat.checks)]
+    equations = (*flat.equations, *flat.initial_equations)
+    used: list[Expr | None] = [side for e in equations for side in (e.left, e.right)]
+    used += [when.condition for when in flat.whens] + [check.condition for check in flat.checks]
     used += [value for when in flat.whens for _, value in when.assignments]
     used += [v.value for v in variables.values() if v.kind != "parameter" and v.name not in overruled]
     live = _parameters_behind(used, variables)
