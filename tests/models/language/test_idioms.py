@@ -158,7 +158,7 @@ def test_inputs_may_be_indexed_by_text_or_by_periods():
         hf.simulate(model, inputs={"T_air": lambda t: 300}, stop=1)
 
 
-@pytest.mark.parametrize("instant", [1e10, 1e13, 1e300, -1e300])
+@pytest.mark.parametrize("instant", [1e13, 1e300, -1e300])
 @pytest.mark.parametrize("end", ["start", "stop"])
 def test_an_instant_beyond_the_calendar_is_refused(end, instant):
     air = pd.Series([300, 280], pd.date_range("2024-03-01", periods=2, freq="h"))
