@@ -166,3 +166,22 @@ def test_the_command_fails_when_no_values_meet_the_constraints(command):
     assert finished.status == 1 and not found["feasible"]
     assert found["parameters"] == pytest.approx({"a": 3, "b": 3}, abs=1e-3)
     assert "NOT MET" in command(*arguments).out
+
+
+@pytest.mark.slow
+def test_the_largest_field_that_does_not_boil():
+    span = {"start": "07-01", "stop": "07-11"}
+    best = hf.optimize(
+        "water-heater",
+        "sample:greensboro",
+        vary=["collector.area=2:20"],
+        constraints="boiling_hours <= 0",
+        **span,
+    )
+
+    def hours(share):
+        parameters = {"collector.area": share * best.parameters["collector.area"]}
+        run = hf.simulate("water-heater", "sample:greensboro", parameters=parameters, rtol=1e-6, **span)
+        return hf.summarize(run)["boiling_hours"]
+
+    assert best.feasible and hours(0.999) == 0 < hours(1.02)
