@@ -5,6 +5,7 @@ that a busy machine slows all alike. The clients are bare sockets, so that littl
 """
 
 import asyncio
+import http.client
 import json
 import re
 import socket
@@ -83,10 +84,22 @@ def latency(client, port):
             times.append(
                 (health, timed(by_http, connection, f"{one}/advance", body), timed(stream.call, body))
             )
-        health, http, streamed = map(statistics.median, zip(*times, strict=True))
-        print(
-            f"{model:>46}  {health:8.3f} {http:5.3f}  {http / health:5.2f}  {streamed:9.3f}  {streamed / health:5.2f}"
-        )
+        health, posted, streamed = map(statistics.median, zip(*times, strict=True))
+        by_post = f"{posted:5.3f}  {posted / health:5.2f}"
+        print(f"{model:>46}  {health:8.3f} {by_post}  {streamed:9.3f}  {streamed / health:5.2f}")
+
+
+def slider(port):
+    connection = http.client.HTTPConnection("127.0.0.1", port)
+
+    def year(model, albedo):
+        name = "collector.albedo" if model == "water-heater" else "albedo"
+        body = {"model": model, "weather": JUNE["weather"], "parameters": {name: albedo}}
+        connection.request("POST", "/page/year", json.dumps(body))
+        assert b"summary" in connection.getresponse().read()
+
+    medians = {model: statistics.median(timed(year, model, i / 20) for i in range(7)) for model in MODELS}
+    print("The page's year, in ms:", ", ".join(f"{model} {ms:.0f}" for model, ms in medians.items()))
 
 
 def during_a_build(client, url, port):
@@ -144,6 +157,7 @@ def main():
                 url, port = re.search(r"(http://127\.0\.0\.1:(\d+))", service.stdout.readline()).groups()
                 client, seconds = Client(url), float(sys.argv[1]) if sys.argv[1:] else 60
                 latency(client, int(port))
+                slider(int(port))
                 if seconds:
                     during_a_build(client, url, int(port))
                     asyncio.run(crowd(client, int(port), psutil.Process(service.pid), seconds))

@@ -51,7 +51,7 @@ class Cluster:
         import dask
         import distributed
 
-        silent = {f"distributed.{part}.http.routes": [] for part in ("scheduler", "worker")}
+        silent: dict[str, Any] = {f"distributed.{part}.http.routes": [] for part in ("scheduler", "worker")}
         with dask.config.set(silent | {"distributed.worker.profile.enabled": False}):
             cluster = distributed.LocalCluster(
                 n_workers=1, threads_per_worker=cores(), processes=False, protocol="inproc://", memory_limit=0,

@@ -1,5 +1,6 @@
 """What every request passes first: Host, Origin, the token, and the size of its body."""
 
+import codecs
 import hmac
 import ipaddress
 import json
@@ -95,7 +96,10 @@ class Guard:
         if not is_upload and headers.get(b"content-type") != b"application/json":  # as `curl -d` sends it
             others = [pair for pair in scope["headers"] if pair[0] != b"content-type"]
             scope["headers"] = [*others, (b"content-type", b"application/json")]
-        waiting = [{"type": "http.request", "body": b"".join(chunks)}]
+        body = b"".join(chunks)
+        waiting = [
+            {"type": "http.request", "body": body if is_upload else body.removeprefix(codecs.BOM_UTF8)}
+        ]
 
         async def replay() -> Message:
             return waiting.pop() if waiting else await receive()

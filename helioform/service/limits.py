@@ -1,14 +1,17 @@
-"""What one service accepts, at most."""
+"""The limits of one service."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 
 from helioform.errors import InputError, suggest
 
+VALUES_A_ROW = 40
+"""A result may hold this many values for each row of the limit."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Limits:
-    """docs/service.md describes each."""
+    """What a service accepts, at most. docs/service.md describes each limit."""
 
     body_bytes: int = 4 * 2**20
     upload_bytes: int = 64 * 2**20

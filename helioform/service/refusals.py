@@ -64,4 +64,6 @@ def invalid(errors: Any) -> Refusal:
     field = steps[1] if steps[0] in _BY_NAME and steps[1:] else steps[0]
     if first["type"] == "missing":
         return Refusal(422, f"{field} is missing.", field)
+    if first["type"] == "string_pattern_mismatch":
+        return Refusal(422, f"A pattern in {field} may have at most three stars.", field)
     return Refusal(422, f"{field}: {first['msg']}.", field)

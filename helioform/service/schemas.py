@@ -6,7 +6,9 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 from pydantic_core import PydanticCustomError
 
 Text = Annotated[str, Field(max_length=200)]
-Names = Annotated[list[Text], Field(max_length=200)]
+# Matching slows steeply with each further star.
+Pattern = Annotated[Text, Field(pattern=r"^[^*]*(\*[^*]*){0,3}$")]
+Names = Annotated[list[Pattern], Field(max_length=200)]
 Seconds = float | Text
 Source = Annotated[Text | None, Field(description="An upload's id, sample:NAME, clearsky:LAT,LON, or none.")]
 Format = Literal["json", "csv", "netcdf", "nc"]
@@ -43,7 +45,7 @@ class SimulationRequest(ModelRequest):
 
 class Advance(_Request):
     step: Seconds = Field(description='Seconds, or a time such as "10 min".', examples=[600])
-    inputs: dict[str, float | str | bool | None] | None = Field(
+    inputs: dict[Text, float | Text | bool | None] | None = Field(
         None, description="Each holds until it is given again. Null gives it back to the weather or default."
     )
     time: float | None = Field(

@@ -1,5 +1,6 @@
 """`serve`: the service on a socket."""
 
+import gc
 import os
 import socket
 import sys
@@ -52,6 +53,7 @@ def serve(
         )  # fmt: skip
         shown = f"[{host}]" if ":" in host else host
         print(f"Serving on http://{shown}:{listener.getsockname()[1]} with data in {folder}", flush=True)
+        gc.freeze()  # a collection stops every step, and need not walk the libraries
         interval = sys.getswitchinterval()
         sys.setswitchinterval(_SWITCH)
         try:
@@ -61,6 +63,7 @@ def serve(
                 uvicorn.Server(config).run([listener])
         finally:
             sys.setswitchinterval(interval)
+            gc.unfreeze()
 
 
 def check_access(host: str, token: str | None) -> None:
@@ -81,7 +84,7 @@ def _listen(host: str, port: int) -> socket.socket:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
         listener = socket.create_server((host.strip("[]"), port), family=family, backlog=2048)
     except (OSError, OverflowError) as error:
-        reason = os.strerror(error.errno) if isinstance(error, OSError) and (error.errno or 0) > 0 else error
+        reason = str(getattr(error, "strerror", None) or error).partition(" (while")[0].rstrip(".")
         raise InputError(f"Cannot listen on {host}:{port}: {reason}. Try another --port.", "port") from None
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return listener

@@ -14,7 +14,7 @@ import numpy as np
 import xarray as xr
 
 from helioform.errors import InputError
-from helioform.service.limits import Limits
+from helioform.service.limits import VALUES_A_ROW, Limits
 from helioform.service.refusals import Refusal, missing, over_limit
 from helioform.service.schemas import Advance, SimulationRequest
 from helioform.service.store import Store
@@ -134,8 +134,10 @@ class Simulation:
             return self._repeated(request.time, seconds, inputs)
         if session.time + seconds > LATEST:
             raise InputError(f"A simulation cannot go past {LATEST:g} s.", "step")
-        if self._depth >= limits.rows:
-            raise over_limit(429, f"This simulation has taken its {limits.rows:,} steps.", "rows", "step")
+        if self._depth * max(len(self._names), VALUES_A_ROW) >= limits.rows * VALUES_A_ROW:
+            raise over_limit(
+                429, f"This simulation has taken {self._depth:,} steps, its limit.", "rows", "step"
+            )
         token = deadline.set(time.perf_counter() + patience)
         try:
             outputs = session.advance(seconds, request.inputs)

@@ -3,7 +3,7 @@
 import asyncio
 import time
 from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -12,6 +12,7 @@ from helioform.service.refusals import missing, over_limit
 from helioform.service.schemas import Advance, SimulationRequest
 from helioform.service.simulation import Context, Simulation
 from helioform.service.threads import Threads
+from helioform.solvers.symbolic import symbolic_work
 
 _GLANCE = 0.003  # s for which a step may hold the event loop, which saves most steps two changes of thread
 
@@ -31,6 +32,7 @@ class Simulations:
 
     def __init__(self, context: Context, threads: Threads) -> None:
         self._context, self._threads, self._slots = context, threads, dict[str, _Slot]()
+        self._locks = context.store.lock, symbolic_work
 
     @asynccontextmanager
     async def _turn(self, name: str) -> AsyncIterator[_Slot]:
@@ -64,19 +66,26 @@ class Simulations:
 
     async def advance(self, name: str, request: Advance) -> dict[str, Any]:
         async with self._turn(name) as slot:
-            loaded, lock = slot.loaded or await self._load(name, slot), self._context.store.lock
-            if lock.acquire(blocking=False):
-                try:
-                    with suppress(TimeoutError):
-                        return loaded.advance(request, _GLANCE)
-                finally:
-                    lock.release()
+            loaded = slot.loaded or await self._load(name, slot)
+            if answer := self._at_a_glance(loaded, request):
+                return answer
             most = self._context.limits.compute_seconds
             try:
                 return await self._threads.run(loaded.advance, request, most)
             except TimeoutError:
                 problem = f"This step takes over {most} s to compute. Take shorter ones."
                 raise over_limit(422, problem, "compute_seconds", "step") from None
+
+    def _at_a_glance(self, loaded: Simulation, request: Advance) -> dict[str, Any] | None:
+        """The step, if it is short and waits for no lock. Explaining a failure takes the compiler's."""
+        held = [lock for lock in self._locks if lock.acquire(blocking=False)]
+        try:
+            return loaded.advance(request, _GLANCE) if len(held) == len(self._locks) else None
+        except TimeoutError:
+            return None
+        finally:
+            for lock in held:
+                lock.release()
 
     async def delete(self, name: str) -> None:
         async with self._turn(name) as slot:

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from helioform.errors import InputError
-from helioform.service.limits import Limits
+from helioform.service.limits import VALUES_A_ROW, Limits
 from helioform.service.refusals import over_limit
 from helioform.service.schemas import JobRequest
 from helioform.service.sources import SHORTEST_STEP
@@ -19,8 +19,8 @@ from helioform.studies.compare import Study, plan_study
 from helioform.weather import drive
 
 _ONLY_FOR = {"run": ("weather", "start", "stop", "step"), "compare": ("sites", "vary", "resolution")}
-_VALUES_A_ROW = 40  # a result may hold this many values for each row of the limit
 _MOST_SITES = 1000
+_MOST_STRUCTURES = 64  # each is compiled before a case runs, or the job can be cancelled
 
 
 def kind_of(request: JobRequest) -> str:
@@ -32,9 +32,9 @@ def kind_of(request: JobRequest) -> str:
 
 
 def check_size(rows: float, columns: int, limits: Limits, field: str) -> None:
-    if rows > limits.rows or rows * columns > limits.rows * _VALUES_A_ROW:
+    if rows > limits.rows or rows * columns > limits.rows * VALUES_A_ROW:
         problem = (
-            f"The limit is {limits.rows:,} rows of {_VALUES_A_ROW} values, not {rows:,.0f} of {columns:,}."
+            f"The limit is {limits.rows:,} rows of {VALUES_A_ROW} values, not {rows:,.0f} of {columns:,}."
         )
         raise over_limit(422, problem, "rows", field)
 
@@ -88,6 +88,10 @@ def study_of(request: JobRequest, vetting: Vetting, limits: Limits, *, is_trial:
         refuse_files(name, values)
     first = {name: values[0] for name, values in vary.items() if values and values[0] is not None}
     case = vetting(request, {**_inputs(request), **first}).case
+    choices = compile_model(case.kind, {**case.settings, **_inputs(request), **first}).flat.choices
+    if math.prod(len(values) for name, values in vary.items() if name in choices) > _MOST_STRUCTURES:
+        problem = f"A comparison has at most {_MOST_STRUCTURES} combinations of structural values."
+        raise over_limit(422, problem, "cases", "vary")
 
     def site(source: str) -> Any:
         source = vetting.sources.vet(source, "sites")

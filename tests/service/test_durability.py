@@ -10,6 +10,7 @@ import psutil
 import pytest
 
 import helioform as hf
+from helioform.service import store
 from helioform.solvers.session import Session
 
 JUNE = {"weather": "sample:greensboro", "start": "06-21"}
@@ -21,16 +22,15 @@ def edit(tmp_path, script):
 
 
 @pytest.mark.slow
-def test_all_that_was_acknowledged_outlives_a_kill(server, epw):
+def test_all_that_was_acknowledged_outlives_a_kill(server, epw, tmp_path):
     api = server()
     upload = api.ok("POST", "/v1/weather", files={"file": epw.read_bytes()})
     finished = api.job(weather=upload["id"], stop="01-03")
     api.wait(finished)
     result, path, answers = api.ok("GET", f"{finished}/result"), api.simulation(weather=upload["id"]), []
-    study = api.job(sites=[upload["id"]], vary={"area": list(range(1, 161))})
+    study = api.job(sites=[upload["id"]], vary={"area": list(range(1, 321))}, rtol=1e-6)
     api.wait(study, lambda job: job["progress"] > 0)
-    run = api.job(weather="sample:miami", step=600)
-    assert api.ok("GET", study)["status"] == "running"
+    run = api.job(weather=upload["id"], rtol=1e-7)
 
     def body(i):
         return {"step": 600, "time": 600 * i, "inputs": {"T_in": 300 + i % 40}}
@@ -41,6 +41,7 @@ def test_all_that_was_acknowledged_outlives_a_kill(server, epw):
             if i == 20:
                 threading.Timer(0.02, api.process.kill).start()
     api.process.wait()
+    assert list((tmp_path / "data" / "results").glob("*.zarr")), "the comparison ended before the kill"
 
     api = server()
     answers += [api.ok("POST", f"{path}/advance", json=body(len(answers) + i)) for i in range(3)]
@@ -52,7 +53,7 @@ def test_all_that_was_acknowledged_outlives_a_kill(server, epw):
     assert api.ok("GET", f"{finished}/result") == result
     assert [api.wait(job)["status"] for job in (run, study)] == ["done", "done"]
     yields = api.ok("GET", f"{study}/result")["data_vars"]["annual_yield_kWh"]["data"][0]
-    assert yields == pytest.approx([yields[0] * area for area in range(1, 161)], rel=1e-3)
+    assert yields == pytest.approx([yields[0] * area for area in range(1, 321)], rel=1e-3)
 
 
 @pytest.mark.slow
@@ -80,6 +81,22 @@ def test_a_full_disk_gives_an_error_and_no_damage(server, epw, tmp_path):
     with closing(sqlite3.connect(tmp_path / "data" / "helioform.sqlite")) as database:
         assert database.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
         assert database.execute("SELECT count(*) FROM steps").fetchone() == (2,)
+
+
+def test_a_full_database_loses_no_step(service, monkeypatch):
+    settings = (*store._SETTINGS, "max_page_count=30")  # SQLite then answers as it does on a full disk
+    monkeypatch.setattr(store, "_SETTINGS", settings)
+    with service() as api:
+        path, session = api.simulation(), Session("flat-plate")
+        for _ in range(5000):
+            if (response := api.post(f"{path}/advance", json={"step": 1})).status_code != 200:
+                break
+            assert response.json()["outputs"] == session.advance(1)
+        assert (response.status_code, "full" in response.json()["error"]) == (507, True)
+        assert api.ok("GET", path)["time"] == session.time
+    monkeypatch.setattr(store, "_SETTINGS", settings[:-1])
+    with service() as api:
+        assert api.advance(path, 1)["outputs"] == session.advance(1)
 
 
 def test_another_build_s_states_are_made_again_from_the_inputs(service, tmp_path):

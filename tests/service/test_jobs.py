@@ -64,6 +64,8 @@ def test_runs_and_comparisons_equal_the_library_s(api, epw, tmp_path):
         ({"sites": ["sample:miami"], "start": 0}, "start"),
         ({"sites": ["sample:miami"], "vary": {"area": []}}, "area"),
         ({"sites": ["sample:miami"], "vary": {"area": list(range(200)), "a1": list(range(200))}}, "vary"),
+        ({"sites": ["sample:miami"], "vary": {"segments": list(range(10, 80))}}, "vary"),
+        ({"weather": "sample:miami", "stop": "9999-01-01"}, "stop"),
         ({"sites": ["sample:miami"] * 500, "resolution": "hour"}, "resolution"),
     ],
 )

@@ -15,6 +15,7 @@ import helioform as hf
 from helioform.service import simulation as module
 from helioform.service import simulations
 from helioform.solvers.session import Session
+from helioform.solvers.symbolic import symbolic_work
 
 JUNE = {"weather": "sample:greensboro", "start": "06-21"}
 MIDSUMMER = 171 * 86400
@@ -121,6 +122,7 @@ def test_bodies_are_json_whatever_their_label(api):
     for route in ("/v1/simulations", f"{path}/advance"):
         for content in ("{", "[" * 100_000, b"\xff\xfe\x00"):
             assert api.refusal("POST", route, content=content) == (400, "body")
+    assert api.ok("POST", f"{path}/advance", content='{"step": 5}'.encode("utf-8-sig"))["time"] == 5
     assert api.refusal("POST", f"{path}/advance", content='{"step": NaN}') == (422, "step")
 
 
@@ -138,6 +140,7 @@ def test_bodies_are_json_whatever_their_label(api):
         ({"start": 1e300}, "start"),
         ({"start": 1e300, "weather": "sample:miami"}, "start"),
         ({"outputs": ["nothing"]}, "outputs"),
+        ({"outputs": ["****"]}, "outputs"),
         ({"rtol": 5}, "rtol"),
         ({"wether": "sample:miami"}, "wether"),
         ({"model": None, "case": "version = "}, "case"),
@@ -274,6 +277,17 @@ def test_neither_a_build_nor_a_long_step_stalls_the_others(api, monkeypatch):
         assert not any(call.done() for call in waiting)
         release.set()
         assert waiting[0].result()["time"] == 365 * 86400
+
+
+def test_a_step_that_fails_during_a_build_holds_up_no_other(api):
+    failing, other = api.simulation(), api.simulation()
+    with ThreadPoolExecutor(2) as pool:
+        with symbolic_work:  # as a build holds it
+            failed = pool.submit(api.post, f"{failing}/advance", json={"step": 60, "inputs": {"T_in": 1e200}})
+            for _ in range(20):
+                pool.submit(api.advance, other, 60).result(timeout=60)
+            assert not failed.done()
+        assert failed.result().status_code == 422
 
 
 def test_an_idle_simulation_leaves_memory_and_comes_back(service):

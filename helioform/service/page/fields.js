@@ -4,8 +4,8 @@ import { $, html } from "./dom.js";
 
 const MAIN = new Map([
   ["collector", "Collector"], ["area", "Area"], ["length", "Length"], ["width", "Aperture width"],
-  ["diameter", "Diameter"], ["parallel", "Strings in parallel"], ["tank_volume", "Tank volume"],
-  ["daily_draw", "Hot water a day"], ["T_set", "Set temperature"], ["T_in", "Inlet temperature"], ["m_flow", "Flow"],
+  ["focal_length", "Focal length"], ["parallel", "Strings in parallel"], ["tank_volume", "Tank volume"],
+  ["peak_load", "Peak load"], ["daily_draw", "Hot water a day"], ["T_set", "Set temperature"], ["T_in", "Inlet temperature"], ["m_flow", "Flow"],
   ["rim_angle", "Rim angle"], ["tilt", "Tilt"], ["azimuth", "Azimuth, from north"], ["mounting", "Mounting"],
   ["certificate", "Datasheet"], ["coating", "Coating"], ["absorber", "Absorber"],
 ]);
@@ -20,6 +20,7 @@ function unitOf({ name, unit, is_difference, value }) {
   if (unit === "K" && !is_difference) return { sent: "degC", shown: "°C", from: (v) => v - 273.15 };
   if (unit === "rad") return { sent: "deg", shown: "°", from: (v) => (v * 180) / Math.PI };
   if (unit === "kg/s") return { sent: "kg/h", shown: "kg/h", from: (v) => v * 3600 };
+  if (unit === "W" && value >= 1e4) return { sent: "kW", shown: "kW", from: (v) => v / 1000 };
   if (unit === "Pa") return { sent: "kPa", shown: "kPa", from: (v) => v / 1000 };
   if (unit === "m3" && value < 10) return { sent: "l", shown: "litres", from: (v) => v * 1000 };
   if (unit === "m" && /_diameter|thickness|wall|insulation/.test(name)) return { sent: "mm", shown: "mm", from: (v) => v * 1000 };
