@@ -358,3 +358,21 @@ def test_an_expectation_warns_once_with_value_and_time(run):
 def test_steady_says_when_there_is_no_rest(model, reason):
     with pytest.raises(hf.SimulationError, match=reason):
         hf.steady(model)
+
+
+def test_a_melting_range_whose_temperature_is_found_by_iteration(run):
+    temperatures, enthalpies = [200, 330, 332, 500], [-2e5, 6e4, 2.6e5, 6e5]
+
+    class Wax(Component):
+        H = Variable(unit="J", start=0.0)
+        T = Output(unit="K", start=300.0)
+
+        def equations(self):
+            yield der(self.H) == 20 * (340 - self.T)
+            yield self.H == np.interp(self.T, temperatures, enthalpies)
+
+    result = run(Wax, stop=1000, step=500)
+    melts_at = 100 * np.log(4)
+    assert result["T"].values == pytest.approx(
+        340 - 10 * np.exp(-(result.time.values - melts_at) / 5000), abs=0.01
+    )

@@ -4,6 +4,7 @@
 #define HF_MOST_GROWTH 6.0
 #define HF_MOST_SHRINKING 0.2
 #define HF_MOST_SETBACKS 80      /* rejections in a row */
+#define HF_SETBACKS_TO_SOLVE 3   /* after which the algebraic unknowns are solved for afresh */
 #define HF_MOST_ATTEMPTS 5000000 /* in one interval */
 
 /* Start a case at time t, with known.p and known.u as they are when its first round begins. */
@@ -202,7 +203,8 @@ static inline double hf_judge(hf_solver *s, int l, double h, double error, doubl
   }
   if (!(error <= 1)) {
     lane->h = h * hf_max(HF_MOST_SHRINKING, factor);
-    lane->setbacks++;
+    /* The last step may have left the loop off its solution at a kink, and no shorter step mends that. */
+    lane->is_unsettled |= ++lane->setbacks % HF_SETBACKS_TO_SOLVE == 0 && HF_NZ;
     lane->rejections++;
     return 0;
   }
