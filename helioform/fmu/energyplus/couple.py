@@ -338,7 +338,7 @@ def _doubts(plan: Plan, columns: Mapping[str, np.ndarray]) -> list[str]:
         why = (
             "its heat was never wanted, or no air was drawn"
             if isinstance(plan.link, Intake)
-            else "it never gained heat"
+            else "it never gained heat, or its tank was always at the limit"
         )
         return [f"The collector never ran: {why}."]
     notes = []

@@ -117,12 +117,12 @@ class Exchange:
         self.owed = 0.0  # J
         # A collector that is not wanted rests until the zone step ends, and the kernel takes that as one step.
         self.is_resting = False
-        self._rested = self._left_in_zone_step = 0.0  # s
+        self._zone_step = self._left_in_zone_step = 0.0  # s; both are 0 until a zone step is opened
 
     def set_up(self) -> None:
         """At the start of each environment."""
         self.is_open = self.is_resting = False
-        self._left_today = self._left_in_zone_step = self._rested = 0.0
+        self._left_today = self._zone_step = self._left_in_zone_step = 0.0
 
     def simulate(self) -> None:
         raise NotImplementedError
@@ -130,14 +130,16 @@ class Exchange:
     def open_step(self) -> None:
         engine, trials = self.engine, self.trials
         self.is_open = True
+        if self._zone_step:  # the weather holds for a zone step
+            return
         if self._left_today < 0.5:
             self.is_active = trials is not None and engine.kind_of_run() == WEATHER_FILE_RUN
             if self.is_active:
                 self._open_day()
-        if not self.is_active or self._left_in_zone_step > 0.5:  # the weather holds for a zone step
+        if not self.is_active:
             return
         assert trials
-        self._left_in_zone_step = engine.zone_step_hours() * 3600
+        self._zone_step = self._left_in_zone_step = engine.zone_step_hours() * 3600
         inputs = trials.inputs
         for index, terms, value, is_cosine, least, most in self._sensors:
             for read, factor in terms:
@@ -167,22 +169,16 @@ class Exchange:
         """Once EnergyPlus has reported a system step."""
         if not self.is_open:
             self.open_step()
-        if not self.is_active:
-            self.is_open = self.is_resting = False
+        if self.is_resting or not self.is_active:
+            if self.is_active:
+                self.settle(0.0)
             return
         assert self.trials
         seconds = self.engine.step_hours() * 3600
         self._left_in_zone_step -= seconds
-        if self.is_resting:
-            self._rested += seconds
-            if self._left_in_zone_step > 0.5:
-                self.settle(0.0)
-                return
-            seconds, self._rested = self._rested, 0.0
-        self.is_open = self.is_resting = False
+        self.is_open = False
         heat = self.trials.heat(seconds, self.T_in, self.m_flow)
         self.trials.keep(seconds)
-        self._left_today -= seconds
         self.settle(heat * seconds)
         if self.m_flow:
             if self._is_counted:
@@ -190,6 +186,16 @@ class Exchange:
                 self.report.running[-1] += seconds
                 self.report.fan[-1] += self.trials.fan_power() * seconds
             self.m_flow = 0.0
+
+    def close_zone_step(self) -> None:
+        """Take what is left of it with no flow: a rest, or the gap that EnergyPlus' shortest steps can leave."""
+        if self._left_in_zone_step > 0.5:
+            assert self.trials
+            self.trials.heat(self._left_in_zone_step, self.T_in, 0.0)
+            self.trials.keep(self._left_in_zone_step)
+        self._left_today -= self._zone_step
+        self._zone_step = self._left_in_zone_step = 0.0
+        self.is_open = self.is_resting = False
 
     def settle(self, joules: float) -> None:
         """Told what the collector gave in a step that is over."""
@@ -253,7 +259,8 @@ class LiquidExchange(Exchange):
         asked = self._carrier_flow(gain) if self._is_wanted else 0.0
         if not asked and self.is_active and abs(self.owed) > _LEAST_DEBT and self.T_in <= self.link.limit:
             asked = self._carrier_flow(abs(self.owed) / self._seconds)  # past the collector, to settle up
-        self.is_resting = not asked
+        # A tank with a burner of its own may fall below the limit again within the zone step.
+        self.is_resting = not asked and not (self.link.is_direct and self.T_in > self.link.limit)
         if asked != self._asked:
             self._asked = asked
             for set_flow in self._set_flows:

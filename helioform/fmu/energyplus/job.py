@@ -34,6 +34,7 @@ class Pumped:
     is_carrier: bool = (
         False  # whether only the loop's heat matters, so that its flow need not be the collector's
     )
+    is_direct: bool = False  # whether the tank is the building's own heater
 
 
 @dataclass(frozen=True)

@@ -35,7 +35,9 @@ def connect(
     _solar_loop(document, tank, flow, pump_power)
     vents_at = tank.record.number(tank.field("limit"), 100.0)
     limit, is_mixed = min(vents_at - _BELOW_VENT, TANK_LIMIT), tank.record.is_a("WaterHeater:Mixed")
-    link = Pumped(COLLECTOR, flow, pump_power, PUMP, tank.name, limit, is_carrier=is_mixed)
+    link = Pumped(
+        COLLECTOR, flow, pump_power, PUMP, tank.name, limit, is_carrier=is_mixed, is_direct=not tank_volume
+    )
     return link, (TANK_HEAT, tank.name)
 
 

@@ -58,6 +58,7 @@ def main() -> None:
         engine.on("callbackUserDefinedComponentModel", guarded(exchange.set_up), SET_UP.encode())
         engine.on("callbackUserDefinedComponentModel", guarded(exchange.simulate), SIMULATE.encode())
         engine.on("callbackEndOfSystemTimeStepAfterHVACReporting", guarded(exchange.close_step))
+        engine.on("callbackEndOfZoneTimeStepAfterZoneReporting", guarded(exchange.close_zone_step))
     status = engine.run(job.arguments)
     if exchange and exchange.trials:
         report.state = exchange.trials.saved()

@@ -184,6 +184,13 @@ def test_a_mistake_in_a_file_has_its_line(command, system, old, new, message):
     assert done.status == 2 and f"system.toml, {message}" in done.err
 
 
+def test_a_system_file_of_version_1_opens_whole():
+    result = hf.cosimulate(Path(__file__).parents[2] / "formats" / "system_v1.toml")
+    assert (result.sizes["time"], result.attrs["method"], result.attrs["iterate"]) == (6, "jacobi", 1)
+    assert result["north.Q_internal"].values == pytest.approx(result["south.Q_windows"].values, rel=1e-3)
+    assert float(result["south.T_air"].min()) > 294.15 > float(result["north.T_air"].max())
+
+
 def test_python_is_not_run_unasked(command, system):
     (system.parent / "parts.py").write_text("raise SystemExit(9)")
     done = command("cosim", system)

@@ -4,6 +4,7 @@ import json
 import shutil
 import subprocess
 
+import numpy as np
 import pytest
 import xarray as xr
 
@@ -84,6 +85,24 @@ def test_the_command_on_epjson_leaves_it_unchanged_and_splits_months(command, sh
         report["saved_kWh"]
     )
     assert (tmp_path / "out" / "savings.png").exists() and (tmp_path / "diner.epJSON").read_bytes() == before
+
+
+def test_the_collector_keeps_time_when_system_steps_do_not_fill_a_zone_step(shipped):
+    """Seven steps of two minutes, which is the restaurant's shortest, leave one minute of fifteen."""
+
+    class Clock(hf.Component):
+        T_in = hf.Input(300.0, unit="K")
+        m_flow = hf.Input(0.1, unit="kg/s")
+        T_out = hf.Output(unit="K", difference=False)
+        Q_useful = hf.Output(unit="W", mean=True)
+
+        def equations(self):
+            yield self.T_out == 400
+            yield self.Q_useful == np.where(hf.time > 194 * 86400 - 1800, 1000.0, 0.0)  # the last half hour
+
+    options = coupling(shipped, "RefBldgQuickService", "preheat") | {"start": "07-11", "stop": "07-14"}
+    total = hf.couple_energyplus(**options | {"model": Clock, "tank_volume": 0.2, "pump_power": 1}).sum()
+    assert float(total.received_kWh) == pytest.approx(0.5, rel=0.07)
 
 
 def test_severe_errors_are_shown(command, shipped, tmp_path):

@@ -37,7 +37,8 @@ def test_an_idf_that_is_cut_short():
 def test_a_wall_turns_with_its_zone_and_building_and_loses_its_window():
     document = Document(
         """Building, B, 30; Zone, Z, 15; GlobalGeometryRules, UpperLeftCorner, Counterclockwise, Relative;
-        BuildingSurface:Detailed, W, Wall, C, Z, , Outdoors, , SunExposed, WindExposed, , 4, 0,0,3, 0,0,0, 5,0,0, 5,0,3;
+        BuildingSurface:Detailed, W, Wall, C, Z, , Outdoors, , SunExposed, WindExposed, , 4,
+            0,0,3, 0,0,0, 5,0,0, 5,0,3;
         FenestrationSurface:Detailed, G, Window, C, W, , , , 1, 4, 1,0,2, 1,0,1, 3,0,1, 3,0,2;""",
         "a.idf",
     )
