@@ -4,7 +4,6 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 import helioform as hf
-from helioform.studies.validation.bare_trough_published import design
 
 DESIGN = {"T_in": "30 degC", "T_amb": "15 degC", "wind_speed": 2.0}
 MENDED = {
@@ -12,12 +11,21 @@ MENDED = {
     "and the beam on a tracker": {"G_beam": 654.0},
     "and an intercept that varies": {"G_beam": 654.0, "beam_spread": "3.4 mrad"},
 }
-angles = np.arange(5, 91, 2.5)
+angles, printed_angles = np.arange(5, 91, 2.5), np.arange(5, 91, 5)
+rows = hf.validate("bare-trough").to_dict()["rows"]
+
+
+def as_published(column):
+    """A column of the paper's Table 3, as the validation works it out by the paper's own procedure."""
+    row = next(row for row in rows if row["figure"].startswith(f"Table 3, {column}"))
+    return [cell["ours"] for cell in row["cells"]]
+
 
 figure, (efficiency, width) = plt.subplots(1, 2, figsize=(11, 4.5), layout="constrained")
-printed = design(angles)
-efficiency.plot(angles, printed.efficiency, "k--", label="As published")
-width.plot(angles, printed.width, "k--", label="As published: the focal length of 5° throughout")
+efficiency.plot(printed_angles, as_published("efficiency"), "k--", label="As published")
+width.plot(
+    printed_angles, as_published("width"), "k--", label="As published: the focal length of 5° throughout"
+)
 
 for label, changes in MENDED.items():
     points = [
@@ -30,7 +38,7 @@ for label, changes in MENDED.items():
     chosen = np.interp(enough, curve, angles)
     (line,) = efficiency.plot(angles, curve, label=f"{label}: {chosen:.0f}°")
     efficiency.plot(chosen, enough, "o", color=line.get_color())
-efficiency.plot(45, design(45).efficiency, "ko")
+efficiency.plot(45, np.interp(45, printed_angles, as_published("efficiency")), "ko")
 width.plot(angles, [point.width for point in points], label="The right geometry")
 
 efficiency.set(title="Dots: 0.024 below the value at 90°", xlabel="Rim angle, degrees", ylabel="Efficiency")

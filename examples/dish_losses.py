@@ -4,7 +4,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 import helioform as hf
-from helioform.models.dish_optics import focal_flux
+from helioform.models.optics import focal_flux
 
 
 def losses(wall=300, tilt=45, wind_speed=0.0, wind="side-on"):

@@ -16,7 +16,7 @@ _HOMES = {
         "unless_implied", "when",
     ),
     "models.cases": ("load_case", "save_case"),
-    "weather": ("load_weather",),
+    "weather": ("load_table", "load_weather", "save_weather"),
     "solvers.simulate": ("simulate",),
     "solvers.steady": ("steady",),
     "solvers.summary": ("summarize",),
@@ -28,6 +28,7 @@ _HOMES = {
     "studies.optimize": ("optimize",),
     "studies.rate": ("rate",),
     "studies.sensitivity": ("sensitivity",),
+    "studies.validation": ("validate",),
     "studies.size": ("size",),
 }  # fmt: skip
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}

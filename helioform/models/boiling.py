@@ -13,8 +13,6 @@ from helioform.models.fluid import FluidPart, FluidPort, Pipe
 from helioform.models.language import Array, Input, Parameter, Value, Variable, der
 from helioform.models.thermal import HeatPort
 
-__all__ = ["LATENT_HEAT", "BoilingPipe", "BoilingVolume", "boiling_temperature"]
-
 LATENT_HEAT = 2.27e6  # J/kg, water at 95 °C
 LIQUID_CP, STEAM_CP = 4210.0, 2050.0  # J/(kg.K), at 95 °C
 ROUNDING = 0.5  # K, either side of saturation

@@ -23,16 +23,6 @@ from helioform.models.language import (
 from helioform.models.media import AIR
 from helioform.models.thermal import Conductor, Convection, HeatPort, Radiation, TemperatureSource
 
-__all__ = [
-    "Cavity",
-    "cavity_area",
-    "cavity_head_on_wind",
-    "cavity_nusselt",
-    "cavity_side_on_wind",
-    "opening_emittance",
-    "sphere_natural_nusselt",
-]
-
 
 def cavity_area(diameter: Value, opening: Value) -> Value:
     """Area of a hemisphere and of the flat ring that closes it down to the opening, m2."""

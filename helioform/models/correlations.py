@@ -11,18 +11,15 @@ from helioform.models.language import Value
 from helioform.models.media import AIR, Fluid, air_density
 
 __all__ = [
-    "GRAVITY",
     "STEFAN_BOLTZMANN",
     "annulus_conductance",
     "cylinder_forced_nusselt",
     "cylinder_in_air",
     "cylinder_natural_nusselt",
     "exchange_emittance",
-    "fourth_power",
     "plate_in_wind",
     "rayleigh",
     "sky_temperature",
-    "smooth_abs",
     "tube_film",
     "tube_nusselt",
     "tube_pressure_drop",
@@ -83,10 +80,10 @@ def tube_film(fluid: Fluid, T: Value, m_flow: Value, diameter: Value, plug_diame
     reynolds_per_fluidity = 4 / np.pi * m_flow / (diameter + plug_diameter)
     # The logarithm is split so that the part that needs one does not depend on the state.
     log_reynolds = (
-        np.log(np.maximum(1e6 * reynolds_per_fluidity, 1.0)) - math.log(1e6) + fluid.log_fluidity(T)
+        np.log(np.maximum(1e6 * reynolds_per_fluidity, 1.0)) - math.log(1e6) + fluid._log_fluidity(T)
     )
     nusselt = _tube_nusselt(
-        reynolds_per_fluidity * fluid.fluidity(T), log_reynolds, fluid.inverse_cbrt_prandtl(T)
+        reynolds_per_fluidity * fluid._fluidity(T), log_reynolds, fluid._inverse_cbrt_prandtl(T)
     )
     return nusselt * fluid.conductivity(T) * (1 / (diameter - plug_diameter))
 
@@ -97,7 +94,7 @@ def tube_pressure_drop(
     """Friction in a smooth tube, Pa: 64/Re below Re = 2300, Petukhov (1970) above 4000, blended between."""
     hydraulic = diameter - plug_diameter
     mass_flux = m_flow / (np.pi / 4 * hydraulic * (diameter + plug_diameter))
-    reynolds = mass_flux * hydraulic * fluid.fluidity(T)
+    reynolds = mass_flux * hydraulic * fluid._fluidity(T)
     root = 0.79 * np.log(np.maximum(reynolds, TURBULENT_ABOVE)) - 1.64
     share = np.clip((reynolds - LAMINAR_BELOW) * (1 / (TURBULENT_ABOVE - LAMINAR_BELOW)), 0.0, 1.0)
     friction_times_reynolds = 64 + share * (reynolds / (root * root) - 64)
@@ -105,13 +102,13 @@ def tube_pressure_drop(
         friction_times_reynolds
         * mass_flux
         * length
-        / (2 * hydraulic**2 * fluid.density(T) * fluid.fluidity(T))
+        / (2 * hydraulic**2 * fluid.density(T) * fluid._fluidity(T))
     )
 
 
 def rayleigh(dT: Value, T_film: Value, length: Value, pressure: Value) -> Value:
     """Rayleigh number of air on `length`, for a difference `dT` of either sign."""
-    per_viscosity = air_density(T_film, pressure) * AIR.fluidity(T_film)
+    per_viscosity = air_density(T_film, pressure) * AIR._fluidity(T_film)
     return GRAVITY * AIR_PRANDTL * length**3 * per_viscosity * per_viscosity / T_film * smooth_abs(dT)
 
 
@@ -134,7 +131,7 @@ def cylinder_in_air(T: Value, T_amb: Value, wind_speed: Value, diameter: Value, 
     Wind (`cylinder_forced_nusselt`) and buoyancy (0.48 Ra^¼, for Ra from 1e4 to 1e7; Morgan, 1975) add as
     fourth powers. Air is taken at `T_amb`, which leaves two square roots to do at each step.
     """
-    reynolds = wind_speed * diameter * air_density(T_amb, pressure) * AIR.fluidity(T_amb)
+    reynolds = wind_speed * diameter * air_density(T_amb, pressure) * AIR._fluidity(T_amb)
     forced = fourth_power(cylinder_forced_nusselt(reynolds))
     natural = 0.48**4 * rayleigh(1.0, T_amb, diameter, pressure) * np.abs(T - T_amb)
     return AIR.conductivity(T_amb) / diameter * np.sqrt(np.sqrt(forced + natural))

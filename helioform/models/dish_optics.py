@@ -10,8 +10,6 @@ import numpy as np
 
 from helioform.models.language import Value
 
-__all__ = ["dish_diameter", "focal_flux", "image_diameter", "intercept_factor", "pointing_share"]
-
 _TINY = 1e-24  # keeps the slope of a square root finite at zero
 
 
@@ -26,7 +24,11 @@ def image_diameter(focal_length: Value, rim_angle: Value, cone: Value) -> Value:
 
 
 def focal_flux(radius: Value, focal_length: Value, rim_angle: Value, cone: Value) -> Value:
-    """Flux at `radius` in the focal plane, as a multiple of the reflected beam (equations 2 to 4)."""
+    """Flux at `radius` in a dish's focal plane, as a multiple of the reflected beam.
+
+    The mirror spreads each ray evenly over a cone of half-angle `cone` (Feizolahzadeh et al., 2015, equations
+    2 to 4).
+    """
     area = np.pi / 4 * dish_diameter(focal_length, rim_angle) ** 2
     flux: Value = 0.0
     # The integrand has a kink, which the intercept's has not, so it takes more rings.

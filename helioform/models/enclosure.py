@@ -10,11 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from helioform.errors import ModelError
 from helioform.models.correlations import STEFAN_BOLTZMANN, fourth_power
 from helioform.models.language import Array, Component, Input, Parameter, Structural, Value, Variable, require
 from helioform.models.thermal import HeatPort
 
-__all__ = ["Enclosure", "InfraredEnclosure", "SolarEnclosure", "cylinder_to_strip", "irradiation_matrix"]
+__all__ = ["InfraredEnclosure", "SolarEnclosure"]
 
 MOST_SURFACES = 30
 VIEW_TOLERANCE = 1e-6
@@ -61,9 +62,13 @@ class Enclosure(Component):
     @classmethod
     def of(cls, area: Sequence[Value], view: Sequence[Sequence[Value]], **lists: Sequence[Value]) -> Any:
         """The part, from a list for each array, with `view[i][j]` from surface i to surface j."""
+        size = len(area)
+        if any(len(given) != size for given in (view, *view, *lists.values())):
+            names = " and ".join(["view", "each row of view", *lists])
+            raise ModelError(f"{cls.__name__} has {size} areas, so {names} need {size} entries each.")
         lists |= {"area": area, "view": [factor for row in view for factor in row]}
         items = {f"{name}[{i}]": item for name, given in lists.items() for i, item in enumerate(given)}
-        return cls(surfaces=len(area), **items)
+        return cls(surfaces=size, **items)
 
     def view_rows(self) -> list[list[Value]]:
         size = self.surfaces
@@ -84,7 +89,10 @@ class Enclosure(Component):
 
 
 class InfraredEnclosure(Enclosure):
-    """Thermal radiation among opaque surfaces. Join `port[i]` to surface i."""
+    """Thermal radiation among opaque surfaces. Join `port[i]` to surface i.
+
+    Make one with `InfraredEnclosure.of(area, view, emittance=[...])`; `view[i][j]` is from surface i to j.
+    """
 
     emittance = Array(Parameter(unit="1", min=0, max=1, doc="Long-wave emittance"), Enclosure.surfaces)
     port = Array(HeatPort(), Enclosure.surfaces)
@@ -108,7 +116,8 @@ class InfraredEnclosure(Enclosure):
 class SolarEnclosure(Enclosure):
     """Scattered sunlight. Set `source[i]`, and read the irradiation `H[i]`.
 
-    What a surface does not reflect, it absorbs or lets through.
+    Make one with `SolarEnclosure.of(area, view, reflectance=[...])`. What a surface does not reflect, it
+    absorbs or lets through.
     """
 
     reflectance = Array(Parameter(unit="1", min=0, max=1, doc="Diffuse reflectance"), Enclosure.surfaces)

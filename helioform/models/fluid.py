@@ -38,7 +38,6 @@ __all__ = [
     "Source",
     "Splitter",
     "Volume",
-    "expect_in_range",
     "in_series",
 ]
 

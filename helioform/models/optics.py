@@ -7,11 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from helioform.models.dish_optics import focal_flux
 from helioform.models.language import Value
 
 __all__ = [
     "Direction",
     "ashrae_modifier",
+    "focal_flux",
     "ground_reflected",
     "isotropic_sky",
     "perez_sky",

@@ -48,6 +48,11 @@ def test_light_between_two_plates_is_a_geometric_series():
     assert result["H[0]"] == pytest.approx(70 / (1 - 0.2 * 0.7))
 
 
+def test_lists_of_unlike_lengths_are_refused():
+    with pytest.raises(hf.ModelError, match="emittance need 2 entries"):
+        InfraredEnclosure.of([1.0, 1.0], [[0, 1], [1, 0]], emittance=[0.9])
+
+
 @given(st.integers(2, 7), st.integers(0, 1000))
 def test_the_inverse_is_numpys_and_all_light_is_absorbed(size, seed):
     random = np.random.default_rng(seed)

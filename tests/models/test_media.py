@@ -33,7 +33,7 @@ def test_fits_follow_coolprop(name, props):
     np.testing.assert_allclose(fluid.conductivity(T), k, rtol=0.011)
     np.testing.assert_allclose(fluid.viscosity(T), mu, rtol=0.016)
     np.testing.assert_allclose(fluid.prandtl(T), mu * cp / k, rtol=0.032)
-    np.testing.assert_allclose(fluid.log_fluidity(T), -np.log(mu), atol=0.101)
+    np.testing.assert_allclose(fluid._log_fluidity(T), -np.log(mu), atol=0.101)
 
 
 def test_boiling_point_and_air_density_follow_coolprop(props):

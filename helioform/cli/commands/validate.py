@@ -8,7 +8,7 @@ from helioform.cli.output import print_json, print_table
 from helioform.errors import SimulationError
 
 if TYPE_CHECKING:
-    from helioform.studies.validation import Case
+    from helioform.studies.validation.checks import Case
 
 
 def validate(
@@ -28,23 +28,22 @@ def validate(
     """Run the published and measured cases, and compare with their sources."""
     from helioform.studies import pages, validation
     from helioform.studies.validation.checks import FAIL, KINDS
-    from helioform.studies.validation.report import write_report
 
     if report:
         pages.check_page_path(report)
     result = validation.validate(cases)
     if report:
-        write_report(result, report)
+        result.save_report(report)
     if as_json:
-        print_json(result.as_dict())
+        print_json(result.to_dict())
     else:
         for kind, (heading, meaning) in KINDS.items():
-            chosen = [case for case in result.cases if case.against(kind)]
+            chosen = [case for case in result._cases if case.against(kind)]
             if chosen:
                 print(f"{heading.upper()}\n{meaning}\n")
             for case in chosen:
                 _print_rows(case, kind)
-        print(", ".join(f"{verdict}: {count}" for verdict, count in result.counts().items()))
+        print(result)
     if not result.passed:
         raise SimulationError(f"Rows outside their tolerance for no known reason: {result.counts()[FAIL]}.")
 

@@ -68,10 +68,7 @@ class Assembly(Component):
             if not isinstance(self._scope.declared[name], Parameter):
                 yield Equality(getattr(self, name), self._sum(statement), statement.where)
         joined = {name for statement in self._plan.connections for name in statement.names}
-        for name, _ in self._plan.parts:
-            for port in getattr(self, name)._scope.children:
-                if is_inlet(port.component) and port.path not in joined:
-                    raise InputError(f"nothing flows into {port.path}. Add it to connections.", name)
+        _check_open_ports([getattr(self, name) for name, _ in self._plan.parts], joined)
 
     def _sum(self, statement: Statement) -> Expr:
         first, *others = (self._find(name, statement) for name in statement.names)
@@ -117,7 +114,7 @@ def _members(part: Any) -> dict[str, Any]:
     return members
 
 
-def is_inlet(port: Any) -> bool:
+def _is_inlet(port: Any) -> bool:
     return isinstance(port, FluidPort) and bool(re.search(r"(inlet(\[\d+\])?|\.hot|\.cold)$", repr(port)))
 
 
@@ -128,6 +125,17 @@ def _is_outlet(port: Any) -> bool:
 def _fluid_at(port: Any) -> Any:
     part = port._scope.parent.component
     return part.fluid_at(port) if hasattr(type(part), "fluid_at") else offered(part, "fluid")
+
+
+def _check_open_ports(parts: list[Any], joined: set[str]) -> None:
+    unjoined = [(part, port) for part in parts for port in part._scope.children if port.path not in joined]
+    for part, port in unjoined:
+        if _is_inlet(port.component):
+            raise InputError(f"nothing flows into {port.path}. Add it to connections.", part._scope.path)
+    for part, port in unjoined:
+        if _is_outlet(port.component) and not isinstance(part, systems.Mains):
+            mend = 'Join it to an inlet, such as that of a "sink" or a "tap".'
+            raise InputError(f"{port.path} leads nowhere. {mend}", part._scope.path)
 
 
 def _check_ends(ends: tuple[Any, ...], statement: Statement) -> None:
@@ -141,7 +149,7 @@ def _check_ends(ends: tuple[Any, ...], statement: Statement) -> None:
             raise statement.error(f"{end!r} is a whole part. Connect {mend}.")
     if len({isinstance(end, Expr) for end in ends}) > 1:
         raise statement.error(f"{listed} mix ports and variables. Join ports to ports.")
-    if all(map(is_inlet, ends)) or all(map(_is_outlet, ends)):
+    if all(map(_is_inlet, ends)) or all(map(_is_outlet, ends)):
         raise statement.error(f"{listed} face the same way. Join an outlet to an inlet.")
     if all(isinstance(end, FluidPort) for end in ends):
         fluids = dict.fromkeys(str(known) for known in map(_fluid_at, ends) if known is not None)

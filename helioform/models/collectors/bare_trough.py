@@ -7,10 +7,9 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from scipy.special import erf
 
 from helioform.models import correlations, optics
-from helioform.models.collectors.base import Collector, LiquidCollector
+from helioform.models.collectors.base import Collector, LiquidCollector, derived
 from helioform.models.fluid import TRICKLE, Drain, Pipe, Source, in_series
 from helioform.models.language import Array, Output, Parameter, Structural, Value, connect, require
 from helioform.models.thermal import HeatCapacitor, HeatFlowSource, Surroundings
@@ -32,6 +31,8 @@ def parabola_arc(focal_length: Value, rim_angle: Value) -> Value:
 
 def gaussian_intercept(focal_length: Value, width: Value, diameter: Value, spread: Value) -> Value:
     """The share of a trough's reflected beam that meets its tube, if rays scatter normally by `spread` rad."""
+    from scipy.special import erf  # slow to import, and seldom needed
+
     nodes, weights = np.polynomial.legendre.leggauss(12)
     share = 0.0
     for node, weight in zip(nodes.tolist(), weights.tolist(), strict=True):
@@ -43,10 +44,6 @@ def gaussian_intercept(focal_length: Value, width: Value, diameter: Value, sprea
 
 def _share(default: Value, doc: str, source: str = "printed") -> Parameter:
     return Parameter(default, unit="1", min=0, max=1, doc=doc, source=source)
-
-
-def _derived(value: Value, unit: str, doc: str) -> Parameter:
-    return Parameter(value, unit=unit, final=True, doc=doc, source="derived")
 
 
 def _intercept(self: Any) -> Value:
@@ -82,13 +79,13 @@ class BareTrough(LiquidCollector):
         tube_diameter / (2 * np.sin(sun_angle)) * (1 + np.cos(rim_angle)) / 2,
         unit="m", min=1e-3, doc="Focal length", source="derived: the image from the rim fills the tube (12, 13)",
     )  # fmt: skip
-    width = _derived(4 * focal_length * np.tan(rim_angle / 2), "m", "Width of the aperture (16)")
-    arc_length = _derived(parabola_arc(focal_length, rim_angle), "m", "Width of the mirror, along its curve")
-    concentration = _derived(width / (np.pi * tube_diameter), "1", "Concentration ratio (18)")
-    area = _derived(width * length, "m2", "Aperture area")
-    row_width = _derived(width, "m", "Width of a row")
-    bore = _derived(tube_diameter - 2 * tube_thickness, "m", "Inner diameter of the tube").replace(min=1e-4)
-    tube_area = _derived(np.pi * tube_diameter * length, "m2", "Outer surface of the tube")
+    width = derived(4 * focal_length * np.tan(rim_angle / 2), "m", "Width of the aperture (16)")
+    arc_length = derived(parabola_arc(focal_length, rim_angle), "m", "Width of the mirror, along its curve")
+    concentration = derived(width / (np.pi * tube_diameter), "1", "Concentration ratio (18)")
+    area = derived(width * length, "m2", "Aperture area")
+    row_width = derived(width, "m", "Width of a row")
+    bore = derived(tube_diameter - 2 * tube_thickness, "m", "Inner diameter of the tube").replace(min=1e-4)
+    tube_area = derived(np.pi * tube_diameter * length, "m2", "Outer surface of the tube")
 
     beam_spread = Parameter(
         None, unit="rad", min=1e-6, max=0.2, doc="Standard deviation of the reflected rays; it sets intercept",

@@ -29,6 +29,11 @@ _ON_THE_APERTURE = {
 }
 
 
+def derived(value: Value, unit: str, doc: str) -> Parameter:
+    """A size that follows from others, and cannot be set."""
+    return Parameter(value, unit=unit, final=True, doc=doc, source="derived")
+
+
 class Collector(Component):
     """The base of every collector. It works out the irradiance on the aperture, `Q_solar` and `efficiency`.
 

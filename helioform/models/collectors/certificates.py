@@ -11,8 +11,6 @@ import numpy as np
 from helioform.errors import InputError
 from helioform.models.language import Value, lookup
 
-__all__ = ["EVACUATED_TUBES", "FLAT_PLATES", "UNGLAZED", "Certificate", "ModifierTable"]
-
 REFERENCE_WIND = 3.0  # m/s; ISO 9806:2017 counts wind from here, and the 2013 edition from zero
 WATER_CP = 4180.0  # J/(kg.K)
 LARGEST_MODIFIER = 5.0  # far above any tube's, and far below a value in per cent
@@ -77,6 +75,22 @@ def diffuse_modifier(b0: Value) -> Value:
     return np.where(b0 < 0, tapered, 1 / (1 + np.maximum(b0, 0.0)))
 
 
+def mean_over_hemisphere(modifier: ModifierTable, longitudinal: ModifierTable | None = None) -> float:
+    """The modifier for an evenly bright sky. With `longitudinal`, `modifier` is the transverse one."""
+    middles = (np.arange(180) + 0.5) * (np.pi / 360)
+    incidence, turn = np.meshgrid(middles, middles)
+
+    def read(table: ModifierTable, angle: np.ndarray) -> np.ndarray:
+        return np.interp(np.degrees(angle), table.angles_deg, table.values)
+
+    if longitudinal is None:
+        values = read(modifier, incidence)
+    else:
+        across, along = (np.arctan(np.tan(incidence) * share) for share in (np.sin(turn), np.cos(turn)))
+        values = read(modifier, across) * read(longitudinal, along)
+    return float(np.average(values, weights=np.sin(2 * incidence)))
+
+
 @dataclass(frozen=True)
 class Certificate:
     """One collector's coefficients in the form of ISO 9806:2017, in SI. `area` is gross."""
@@ -98,6 +112,7 @@ class Certificate:
     a8: float = 0.0
     reference_share: float = 1.0  # of the gross area, that the coefficients refer to
     test_flow: float = 0.02  # kg/(s.m2), the standard's own
+    in_2013: "Certificate | None" = None  # as printed, where it was converted from the 2013 form
 
 
 def _from_2013(sheet: Certificate) -> Certificate:
@@ -112,6 +127,7 @@ def _from_2013(sheet: Certificate) -> Certificate:
         k_d=(sheet.eta0_b * sheet.k_d - taken) / eta0_b,
         a1=sheet.a1 + REFERENCE_WIND * sheet.a3,
         iam=ModifierTable(sheet.iam.angles_deg, values),
+        in_2013=sheet,
     )
 
 

@@ -9,7 +9,7 @@ from helioform.errors import InputError
 from helioform.models import optics
 from helioform.models.collectors import certificates
 from helioform.models.collectors.base import Collector, LiquidCollector
-from helioform.models.collectors.certificates import Certificate, as_table
+from helioform.models.collectors.certificates import Certificate, ModifierTable, as_table
 from helioform.models.correlations import STEFAN_BOLTZMANN, fourth_power
 from helioform.models.fluid import Drain, Passage, Source, in_series
 from helioform.models.language import (
@@ -25,13 +25,12 @@ from helioform.models.language import (
 )
 from helioform.units import ZERO_CELSIUS
 
-__all__ = ["Certified", "EvacuatedTube", "FlatPlate", "Unglazed"]
-
 BEAM_IN_TEST = 0.85  # the share of beam in the irradiance that eta0_hem refers to
 STAGNATION_SUN, STAGNATION_AIR = 1000.0, 303.15  # W/m2 and K, for the standard stagnation temperature
 LEAST_CAPACITY = 10.0  # J/(m2.K); with a5 = 0 the collector is steady within seconds
 FLOW_RANGE = 5.0  # the factor from the test flow beyond which a run warns
-STANDING = 0.01  # the share of the test flow below which the fluid counts as standing
+STANDING = 0.001  # the share of the test flow below which the fluid counts as standing
+LARGEST_TEST_FLOW = 1.0  # kg/(s.m2); fifty times the standard's, and below any value in g/s or kg/h
 HOTTEST_CREDIBLE = 623.15  # K; glazed collectors without trackers stagnate below this
 _SHEET = "printed: the certificate"
 
@@ -67,8 +66,16 @@ class Certified(LiquidCollector):
     catalogue: ClassVar[dict[str, Certificate]] = certificates.FLAT_PLATES
 
     def sheet(self) -> Certificate:
-        """The chosen certificate."""
-        return self.catalogue[self.certificate]
+        """The chosen certificate, in the form of the coefficients that were given."""
+        sheet = self.catalogue[self.certificate]
+        return sheet.in_2013 if sheet.in_2013 and self._is_2013() else sheet
+
+    def given_tables(self) -> tuple[ModifierTable, ...]:
+        """The beam modifier's table, or its transverse and longitudinal ones, if the user gave any."""
+        return () if self.iam is None else (self.iam,)
+
+    def _is_2013(self) -> bool:
+        return any(coefficient is not None for coefficient in (self.c1, self.c3, self.c6))
 
     def _optical_efficiency(self) -> Value:
         if self.FRta is not None:
@@ -78,8 +85,12 @@ class Certified(LiquidCollector):
         return self.sheet().eta0_b
 
     def _diffuse_modifier(self) -> Value:
-        is_rating = self.FRta is not None and self.b0 is not None
-        return certificates.diffuse_modifier(self.b0) if is_rating else self.sheet().k_d
+        """An SRCC rating prints none, so there it follows from the modifier for the beam."""
+        if self.FRta is not None and self.b0 is not None:
+            return certificates.diffuse_modifier(self.b0)
+        if self.FRta is not None and (tables := self.given_tables()):
+            return certificates.mean_over_hemisphere(*tables)
+        return self.sheet().k_d
 
     def _loss_coefficient(self) -> Value:
         if self.FRUL is not None:
@@ -97,8 +108,7 @@ class Certified(LiquidCollector):
         return certificates.flow_correction(self.FRUL, self.test_flow, self.test_cp)
 
     def _wind_reference(self) -> float:
-        is_2013 = any(coefficient is not None for coefficient in (self.c1, self.c3, self.c6))
-        return 0.0 if is_2013 else certificates.REFERENCE_WIND
+        return 0.0 if self._is_2013() else certificates.REFERENCE_WIND
 
     certificate = Structural(
         "chappee-sol-200", choices=tuple(catalogue), doc="The record that gives the defaults"
@@ -243,6 +253,15 @@ class Certified(LiquidCollector):
         yield expect(
             (self.a5 <= 0) | (self.a5 > 200), "a5 is very small: sheets often print it in kJ", show=self.a5
         )
+        yield expect(
+            self.test_flow < LARGEST_TEST_FLOW,
+            "test_flow is very large: sheets often print it in g/(s.m2) or kg/(h.m2), so give its unit",
+        )
+        if self.FRta is not None and self.b0 is None and not self.given_tables():
+            yield expect(
+                self.FRta <= 0,
+                f"this rating takes the incidence modifiers of {self.certificate}: give its own b0 or table",
+            )
         if self.T_stagnation is None:
             yield expect(
                 self.T_out < HOTTEST_CREDIBLE,
@@ -274,6 +293,14 @@ class Certified(LiquidCollector):
 class FlatPlate(Certified):
     """Glazed flat plate, from its Solar Keymark or SRCC sheet; by default a Chappée SOL 200 LH."""
 
+    def equations(self) -> Iterator[Any]:
+        yield from super().equations()
+        if self.b0 is not None:
+            yield expect(
+                self.b0 >= 0,
+                "b0 is negative, as only tubes have it: where a sheet prints K = 1 - 0.1 (1/cos - 1), b0 is 0.1",
+            )
+
 
 class EvacuatedTube(Certified):
     """Evacuated tubes with a biaxial modifier, from their sheet; by default an AkoTec MEGA 26."""
@@ -287,22 +314,30 @@ class EvacuatedTube(Certified):
         "upright", choices=("upright", "level"), doc="On a fixed mounting: up the slope, or across"
     )
 
-    def beam_modifier(self) -> Value:
-        """The product of the two modifiers (McIntire, 1982), unless `iam` or `b0` stands for both."""
-        is_biaxial = self.iam_transverse is not None or self.iam_longitudinal is not None
-        is_single = self.iam is not None or self.b0 is not None
-        if is_biaxial and is_single:
+    def given_tables(self) -> tuple[ModifierTable, ...]:
+        if self.iam_transverse is None and self.iam_longitudinal is None:
+            return super().given_tables()
+        if self.iam is not None or self.b0 is not None:
             raise InputError(
                 "iam and b0 replace both iam_transverse and iam_longitudinal. Give one kind.", "iam"
             )
-        if is_single or (not is_biaxial and self.sheet().iam is None):
-            return super().beam_modifier()
+        return self._biaxial()
+
+    def _biaxial(self) -> tuple[ModifierTable, ModifierTable]:
         transverse = self.iam_transverse or self.sheet().iam
         longitudinal = self.iam_longitudinal or self.sheet().iam_longitudinal
         if transverse is None or longitudinal is None:
             raise InputError(
                 f"{self.certificate} has no tables: give iam_transverse and iam_longitudinal.", "iam"
             )
+        return transverse, longitudinal
+
+    def beam_modifier(self) -> Value:
+        """The product of the two modifiers (McIntire, 1982), unless `iam` or `b0` stands for both."""
+        is_single = self.iam is not None or self.b0 is not None or self.sheet().iam is None
+        if len(self.given_tables()) < 2 and is_single:
+            return super().beam_modifier()
+        transverse, longitudinal = self._biaxial()
         across, along = self.incidence_transverse, self.incidence_longitudinal
         if self.tubes == "level" and self.mounting == "fixed":
             across, along = along, across

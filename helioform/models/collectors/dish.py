@@ -10,7 +10,7 @@ import numpy as np
 
 from helioform.models import dish_optics
 from helioform.models.cavity import Cavity, cavity_area, opening_emittance
-from helioform.models.collectors.base import Collector, LiquidCollector
+from helioform.models.collectors.base import Collector, LiquidCollector, derived
 from helioform.models.correlations import STEFAN_BOLTZMANN
 from helioform.models.fluid import TRICKLE, Drain, Pipe, Source, in_series
 from helioform.models.language import (
@@ -24,9 +24,8 @@ from helioform.models.language import (
     expect,
     require,
 )
+from helioform.models.media import COPPER_CAPACITY
 from helioform.models.thermal import HeatCapacitor, HeatFlowSource, TemperatureSource
-
-COPPER_CAPACITY = 8960.0 * 385.0  # J/(m3.K)
 
 _LOSSES = {
     "Q_convection": "Lost by convection through the opening",
@@ -41,16 +40,12 @@ def _share(default: float, doc: str, source: str) -> Parameter:
     return Parameter(default, unit="1", min=0.01, max=1, doc=doc, source=source)
 
 
-def _derived(value: Value, unit: str, doc: str) -> Parameter:
-    return Parameter(value, unit=unit, final=True, doc=doc, source="derived")
-
-
 class Dish(LiquidCollector):
     """Parabolic dish with an imperfect focus, and a coil that lines an insulated cavity."""
 
     concentrating = True
 
-    mounting = Collector.mounting.replace(default="two-axis", choices=("two-axis", "given"))
+    mounting = Collector.mounting.replace(default="two-axis")
     variant = Structural(
         "physical", choices=("physical", "empirical"), doc="Optics and losses, or the printed efficiency line"
     )
@@ -64,10 +59,10 @@ class Dish(LiquidCollector):
         "1.5 deg", unit="rad", min="0.01 deg", max="10 deg",
         doc="Half-angle of the reflected cone; 0.267° for a perfect mirror", source="printed",
     )  # fmt: skip
-    diameter = _derived(dish_optics.dish_diameter(focal_length, rim_angle), "m", "Diameter of the aperture")
-    area = _derived(np.pi / 4 * diameter**2, "m2", "Aperture area")
-    row_width = _derived(diameter, "m", "Width of a row")
-    image_diameter = _derived(
+    diameter = derived(dish_optics.dish_diameter(focal_length, rim_angle), "m", "Diameter of the aperture")
+    area = derived(np.pi / 4 * diameter**2, "m2", "Aperture area")
+    row_width = derived(diameter, "m", "Width of a row")
+    image_diameter = derived(
         dish_optics.image_diameter(focal_length, rim_angle, cone_angle), "m", "Diameter of the image (1)"
     )
     opening = Parameter(
@@ -84,8 +79,8 @@ class Dish(LiquidCollector):
         doc="Inner diameter of the cavity",
         source="assumed: twice the opening",
     )
-    wall_area = _derived(cavity_area(cavity_diameter, opening), "m2", "Area of the cavity's wall")
-    intercept = _derived(
+    wall_area = derived(cavity_area(cavity_diameter, opening), "m2", "Area of the cavity's wall")
+    intercept = derived(
         dish_optics.intercept_factor(opening / 2, focal_length, rim_angle, cone_angle),
         "1",
         "Share of the reflected light that enters the opening (5)",
@@ -103,8 +98,8 @@ class Dish(LiquidCollector):
         0.010, unit="m", min=1e-3, doc="Outer diameter of the coil's tube", source="assumed"
     )
     tube_thickness = Parameter(0.001, unit="m", min=1e-5, doc="Wall of the copper tube", source="assumed")
-    bore = _derived(tube_diameter - 2 * tube_thickness, "m", "Inner diameter of the tube").replace(min=1e-4)
-    tube_length = _derived(wall_area / tube_diameter, "m", "Length of tube that lines the cavity")
+    bore = derived(tube_diameter - 2 * tube_thickness, "m", "Inner diameter of the tube").replace(min=1e-4)
+    tube_length = derived(wall_area / tube_diameter, "m", "Length of tube that lines the cavity")
 
     T_in = LiquidCollector.T_in.replace(default=303.15)
     m_flow = Collector.m_flow.replace(default=100 / 3600)
@@ -163,6 +158,12 @@ class Dish(LiquidCollector):
         on_sun = dish_optics.pointing_share(
             self.incidence, self.opening / 2, self.focal_length, self.rim_angle, self.cone_angle
         )
+        if self.mounting not in ("two-axis", "given"):
+            yield expect(
+                (on_sun > 0.5) | (self.G_beam <= 0),
+                f"with mounting={self.mounting} the dish misses the sun: it needs two-axis",
+                show=self.incidence,
+            )
         yield self.Q_absorbed == self.optical_efficiency * self.Q_solar * self.beam_share * on_sun
         yield from self._efficiency_line() if self.variant == "empirical" else self._optics_and_losses()
         yield from self._coil() if self.T_wall is None else self._imposed_wall()

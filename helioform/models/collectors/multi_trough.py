@@ -11,7 +11,7 @@ import numpy as np
 
 from helioform.models import correlations, optics
 from helioform.models.boiling import LATENT_HEAT, BoilingPipe, boiling_temperature
-from helioform.models.collectors.base import Collector, LiquidCollector
+from helioform.models.collectors.base import Collector, LiquidCollector, derived
 from helioform.models.collectors.multi_trough_cell import Cell, cross_section
 from helioform.models.enclosure import SolarEnclosure, cylinder_to_strip
 from helioform.models.fluid import Drain, Source, in_series
@@ -33,10 +33,6 @@ def _size(default: float, doc: str, source: str = "assumed") -> Parameter:
     return Parameter(default, unit="m", min=1e-5, doc=doc, source=source)
 
 
-def _derived(value: Value, unit: str, doc: str) -> Parameter:
-    return Parameter(value, unit=unit, final=True, doc=doc, source="derived")
-
-
 class MultiTrough(LiquidCollector):
     """Glazed water heater: a box of small troughs, each with its tube, under one glass."""
 
@@ -54,10 +50,10 @@ class MultiTrough(LiquidCollector):
     glass_gap = _size(0.03, "From the tubes' axes to the glass")
     glass_thickness = _size(0.004, "Of the glass")
     reflector_thickness = _size(0.0005, "Of the aluminium reflector")
-    focal_length = _derived(width / 4, "m", "Focal length")
-    bore = _derived(tube_diameter - 2 * tube_thickness, "m", "Inner diameter of the tube").replace(min=1e-4)
-    area = _derived(troughs * width * length, "m2", "Aperture area")
-    row_width = _derived(
+    focal_length = derived(width / 4, "m", "Focal length")
+    bore = derived(tube_diameter - 2 * tube_thickness, "m", "Inner diameter of the tube").replace(min=1e-4)
+    area = derived(troughs * width * length, "m2", "Aperture area")
+    row_width = derived(
         lambda self: self.length if self.mounting == "fixed" else self.troughs * self.width,
         "m",
         "Width of a row",
@@ -104,7 +100,7 @@ class MultiTrough(LiquidCollector):
         super().structure()
         count, paths = self.troughs, self._paths()
         self.tube_view = [
-            _derived(
+            derived(
                 cylinder_to_strip((i + 0.5) * self.width, (count - i - 0.5) * self.width, self.glass_gap),
                 "1",
                 "View factor from a tube to the glass",

@@ -7,6 +7,7 @@ import numpy as np
 
 from helioform.models.enclosure import InfraredEnclosure
 from helioform.models.language import Array, Component, Input, Parameter, Value, Variable, connect
+from helioform.models.media import COPPER_CAPACITY
 from helioform.models.thermal import (
     Conductor,
     Convection,
@@ -17,9 +18,8 @@ from helioform.models.thermal import (
     TemperatureSource,
 )
 
-COPPER_CAPACITY = 8960.0 * 385.0  # J/(m3.K)
-ALUMINIUM_CAPACITY = 2700.0 * 900.0
-GLASS_CAPACITY = 2500.0 * 750.0
+ALUMINIUM_CAPACITY = 2700.0 * 900.0  # J/(m3.K)
+GLASS_CAPACITY = 2500.0 * 750.0  # J/(m3.K), soda-lime
 ARC_PER_WIDTH = (2**0.5 + float(np.log(1 + 2**0.5))) / 2  # of a parabola with a rim angle of 90°
 
 

@@ -4,7 +4,7 @@ import json
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,9 +13,10 @@ from helioform.errors import InputError, suggest
 from helioform.models.language import Value
 from helioform.models.media.fits import FITS
 
-__all__ = ["AIR", "FLUIDS", "WATER", "Fluid", "air_density", "as_fluid", "water_boiling_point"]
+__all__ = ["AIR", "FLUIDS", "Fluid", "air_density", "water_boiling_point"]
 
 AIR_GAS_CONSTANT = 287.05  # J/(kg.K)
+COPPER_CAPACITY = 8960.0 * 385.0  # J/(m3.K), of tubes; steel's is within 15 %
 _FIT_SCALE = 100.0  # K; the polynomials are in (T − 273.15 K) / _FIT_SCALE
 _CONSTANT_UNITS = {"cp": "J/(kg.K)", "rho": "kg/m3", "mu": "Pa.s", "k": "W/(m.K)"}
 
@@ -25,6 +26,18 @@ def _horner(coefficients: Sequence[float], x: Value) -> Value:
     for coefficient in reversed(coefficients[:-1]):
         total = total * x + coefficient
     return total
+
+
+class _Fits(NamedTuple):
+    """A polynomial's coefficients for each property, from the constant up."""
+
+    cp_fit: tuple[float, ...]
+    density_fit: tuple[float, ...]
+    capacity_fit: tuple[float, ...]
+    conductivity_fit: tuple[float, ...]
+    fluidity_fit: tuple[float, ...]
+    log_fluidity_fit: tuple[float, ...]
+    prandtl_fit: tuple[float, ...]
 
 
 @dataclass(frozen=True)
@@ -37,62 +50,56 @@ class Fluid:
     name: str
     T_min: float
     T_max: float
-    cp_fit: tuple[float, ...] = field(repr=False)
-    density_fit: tuple[float, ...] = field(repr=False)
-    capacity_fit: tuple[float, ...] = field(repr=False)
-    conductivity_fit: tuple[float, ...] = field(repr=False)
-    fluidity_fit: tuple[float, ...] = field(repr=False)
-    log_fluidity_fit: tuple[float, ...] = field(repr=False)
-    prandtl_fit: tuple[float, ...] = field(repr=False)
+    _fits: _Fits = field(repr=False)
 
     @classmethod
     def constant(cls, cp: float, rho: float, mu: float = 6.53e-4, k: float = 0.628) -> "Fluid":
         """A fluid of fixed properties. Viscosity and conductivity default to those of water at 40 °C."""
         name = json.dumps({"cp": cp, "rho": rho, "mu": mu, "k": k})
         values = (cp, rho, rho * cp, k, 1 / mu, -math.log(mu), (k / (mu * cp)) ** (1 / 3))
-        return cls(name, 0.0, math.inf, *((value,) for value in values))
+        return cls(name, 0.0, math.inf, _Fits(*((value,) for value in values)))
 
     def __str__(self) -> str:
-        """The text that `as_fluid` reads back."""
+        """The text that `fluid` takes to mean this one."""
         return self.name
 
     def cp(self, T: Value) -> Value:
         """Specific heat, J/(kg.K)."""
-        return self._property(self.cp_fit, T)
+        return self._property(self._fits.cp_fit, T)
 
     def density(self, T: Value) -> Value:
         """Density, kg/m3."""
-        return self._property(self.density_fit, T)
+        return self._property(self._fits.density_fit, T)
 
     def capacity(self, T: Value) -> Value:
         """Heat capacity by volume, ρ·cp, J/(m3.K)."""
-        return self._property(self.capacity_fit, T)
+        return self._property(self._fits.capacity_fit, T)
 
     def conductivity(self, T: Value) -> Value:
         """Thermal conductivity, W/(m.K)."""
-        return self._property(self.conductivity_fit, T)
+        return self._property(self._fits.conductivity_fit, T)
 
     def viscosity(self, T: Value) -> Value:
         """Dynamic viscosity, Pa.s."""
-        return 1 / self.fluidity(T)
+        return 1 / self._fluidity(T)
 
     def prandtl(self, T: Value) -> Value:
         """Prandtl number."""
-        root = self.inverse_cbrt_prandtl(T)
+        root = self._inverse_cbrt_prandtl(T)
         return 1 / (root * root * root)
 
     def enthalpy(self, T: Value) -> Value:
         """Specific enthalpy above 0 °C, J/kg."""
-        return self._integral(self.cp_fit, T)
+        return self._integral(self._fits.cp_fit, T)
 
     def energy(self, T: Value) -> Value:
         """Heat held by a cubic metre above 0 °C, J/m3: the integral of `capacity`."""
-        return self._integral(self.capacity_fit, T)
+        return self._integral(self._fits.capacity_fit, T)
 
     def temperature(self, h: Value) -> Value:
         """The inverse of `enthalpy`, K. A fixed number of Newton steps keeps it explicit."""
-        if len(self.cp_fit) == 1:
-            return units.ZERO_CELSIUS + h * (1 / self.cp_fit[0])
+        if len(self._fits.cp_fit) == 1:
+            return units.ZERO_CELSIUS + h * (1 / self._fits.cp_fit[0])
         T = units.ZERO_CELSIUS + h * (1 / float(self.cp((self.T_min + self.T_max) / 2)))
         for _ in range(3):
             T = T + (h - self.enthalpy(T)) / self.cp(T)
@@ -100,17 +107,17 @@ class Fluid:
 
     # The next three spare the correlations a division, a logarithm and a root in each cell and step.
 
-    def fluidity(self, T: Value) -> Value:
+    def _fluidity(self, T: Value) -> Value:
         """1/μ, in 1/(Pa.s)."""
-        return self._property(self.fluidity_fit, T)
+        return self._property(self._fits.fluidity_fit, T)
 
-    def log_fluidity(self, T: Value) -> Value:
+    def _log_fluidity(self, T: Value) -> Value:
         """ln(1/μ) within 0.1, which is enough for a friction factor."""
-        return self._property(self.log_fluidity_fit, T)
+        return self._property(self._fits.log_fluidity_fit, T)
 
-    def inverse_cbrt_prandtl(self, T: Value) -> Value:
+    def _inverse_cbrt_prandtl(self, T: Value) -> Value:
         """Pr^(−1/3)."""
-        return self._property(self.prandtl_fit, T)
+        return self._property(self._fits.prandtl_fit, T)
 
     def _property(self, fit: Sequence[float], T: Value) -> Value:
         return fit[0] if len(fit) == 1 else _horner(fit, _scaled(np.clip(T, self.T_min, self.T_max)))
@@ -128,7 +135,11 @@ def _scaled(T: Value) -> Value:
     return (T - units.ZERO_CELSIUS) * (1 / _FIT_SCALE)
 
 
-FLUIDS: Mapping[str, Fluid] = {name: Fluid(name, **fits) for name, fits in FITS.items()}
+def _fitted(name: str, T_min: float, T_max: float, **fits: tuple[float, ...]) -> Fluid:
+    return Fluid(name, T_min, T_max, _Fits(**fits))
+
+
+FLUIDS: Mapping[str, Fluid] = {name: _fitted(name, **fits) for name, fits in FITS.items()}
 """Saturated liquid water, 40 % propylene glycol by mass, two oils, and dry air at 101325 Pa."""
 
 WATER = FLUIDS["water"]

@@ -17,10 +17,9 @@ from helioform.models.language import (
     der,
     unless_implied,
 )
-from helioform.models.media import Fluid
+from helioform.models.media import COPPER_CAPACITY, Fluid
 from helioform.units import ZERO_CELSIUS
 
-COPPER_CAPACITY = 8960.0 * 385.0  # J/(m3.K); steel's is within 15 %
 OUTER_FILM = 10.0  # W/(m2.K), on the insulation
 
 T_DESIGN = Parameter(

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from helioform.models.language import Input, Parameter, Structural, Value, connect, expect, require
 from helioform.models.media import Fluid
 from helioform.models.systems.controls import DifferentialController
@@ -19,6 +21,7 @@ TAP_WATER = Fluid.constant(cp=4183.0, rho=992.0)
 FLOW_BY_AREA = 0.01  # kg/(s.m2)
 TUBE_STAGNATION = 573.15  # K; a sheet with a2 = 0 would let a standing tube reach 800 °C
 LUKEWARM = 5.0  # K below T_set, at which a run warns
+LARGE_TANK = 50.0  # m3; a larger one that also outlasts a month's draw was probably meant in litres
 
 
 def _flow(self: Any) -> Value:
@@ -115,6 +118,11 @@ class WaterHeater(Plant):
             yield self.tap.m_flow == self.occupancy * self.m_draw
 
         yield require(self.T_mains <= self.T_set, "the cold water is hotter than T_set: raise T_set")
+        month = 30 * self.daily_draw / TAP_WATER.density(self.T_set)
+        yield expect(
+            self.tank_volume < np.maximum(month, LARGE_TANK),
+            'tank_volume is very large for the draw: a bare number is in m3, so write litres as "300 l"',
+        )
         yield expect(self.T_tank_top < ZERO_CELSIUS + 100, "the tank boils: lower controller.T_max")
         yield expect(self.T_tank_bottom > ZERO_CELSIUS - 0.01, "the tank freezes")
         if self.auxiliary == "tank":

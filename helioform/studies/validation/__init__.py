@@ -6,9 +6,9 @@ from importlib import import_module
 
 from helioform.errors import HelioformWarning, InputError, suggest
 from helioform.progress import progress
-from helioform.studies.validation.checks import Case, Check, Validation
+from helioform.studies.validation.result import Validation
 
-__all__ = ["CASES", "Case", "Check", "Validation", "validate"]
+__all__ = ["Validation", "validate"]
 
 CASES = {
     "dish": "dish:case",
@@ -22,7 +22,11 @@ CASES = {
 
 
 def validate(cases: str | Iterable[str] | None = None) -> Validation:
-    """Run the named cases, or all of them."""
+    """Run published and measured cases, and compare our figures with their sources'.
+
+    The cases are `dish`, `multi-trough`, `transpired`, `bare-trough`, `ls2`, `ptr70` and `keymark`: by default,
+    all of them.
+    """
     names = list(dict.fromkeys([cases] if isinstance(cases, str) else cases or CASES))
     for name in names:
         if name not in CASES:

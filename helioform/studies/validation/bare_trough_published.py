@@ -10,8 +10,6 @@ import numpy as np
 from helioform.models.collectors.bare_trough import parabola_arc, tube_in_wind_nusselt
 from helioform.weather.clearsky import ashrae_dni
 
-__all__ = ["clear_sky", "design", "heat_transfer"]
-
 LATITUDE, ALTITUDE = 33.513, 707.0  # Damascus
 OUTER, INNER = 0.02, 0.0198  # m
 SUN_ANGLE = 0.266

@@ -1,4 +1,4 @@
-"""A published figure beside ours, and the cases and the whole validation that such rows make up."""
+"""A published figure beside ours, and the cases that such rows make up."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -71,9 +71,9 @@ class Check:
         )
         return "–" if self.published is None else f"{self.published:.7g}", ours
 
-    def as_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Any]:
         fields = ("against", "figure", "unit", "published", "ours", "tolerance", "low", "high", "verdict")
-        cells = {"cells": [cell.as_dict() for cell in self.cells]} if self.cells else {}
+        cells = {"cells": [cell.to_dict() for cell in self.cells]} if self.cells else {}
         return {name: getattr(self, name) for name in fields} | {"remark": self.remark, **cells}
 
 
@@ -144,30 +144,3 @@ class Case:
 
     def source_of(self, check: Check) -> str:
         return f"Recomputed after {self.source}" if check.against == RECOMPUTATION else self.source
-
-
-@dataclass(frozen=True)
-class Validation:
-    """What `validate` returns."""
-
-    cases: tuple[Case, ...]
-
-    def counts(self, kind: str | None = None) -> dict[str, int]:
-        """How many rows have each verdict, in all or against one kind of reference."""
-        checks = [check for case in self.cases for check in case.checks if kind in (None, check.against)]
-        return {verdict: sum(check.verdict == verdict for check in checks) for verdict in VERDICTS}
-
-    @property
-    def passed(self) -> bool:
-        """Whether every miss is a known one."""
-        return not self.counts()[FAIL]
-
-    def as_dict(self) -> dict[str, Any]:
-        """As `helioform validate --json` prints it."""
-        rows = [
-            {"case": case.name, "source": case.source_of(check), **check.as_dict()}
-            for kind in KINDS
-            for case in self.cases
-            for check in case.against(kind)
-        ]
-        return {"version": 1, "passed": self.passed, "counts": self.counts(), "rows": rows}

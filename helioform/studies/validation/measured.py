@@ -16,8 +16,6 @@ from helioform.models.media import FLUIDS
 from helioform.solvers.steady import steady
 from helioform.units import ZERO_CELSIUS
 
-__all__ = ["fit_optical_factor", "keymark_power", "ls2_efficiency", "ls2_heat_loss", "ptr70_heat_loss"]
-
 LS2_SOURCE = "Dudley et al. (1994), SAND94-1884"
 LS2_MODULE = {"length": 7.8, "plug_diameter": 0.0508, "fluid": "syltherm-800"}
 LS2_PRESSURE = 83e3  # Pa, at Albuquerque

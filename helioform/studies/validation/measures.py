@@ -9,8 +9,6 @@ import pandas as pd
 from helioform.errors import InputError
 from helioform.solvers.simulate import simulate
 
-__all__ = ["ErrorMeasures", "error_measures", "time_constant"]
-
 SETTLING = 5 * 3600.0  # s; many times the slowest of the four collectors' time constants
 
 
@@ -35,13 +33,11 @@ def error_measures(computed_degC: Any, measured_degC: Any) -> ErrorMeasures:
     return ErrorMeasures(*map(float, (share.max(), share.mean(), error.max(), error.mean())))
 
 
-def time_constant(
-    model: Any, settings: Mapping[str, Any], sun: Mapping[str, float], within: float, *, rising: bool = True
-) -> float:
-    """Seconds until the outlet has made 63.2 % of its change, once the `sun` comes out or goes (ASHRAE 93)."""
+def time_constant(model: Any, settings: Mapping[str, Any], sun: Mapping[str, float], within: float) -> float:
+    """Seconds until the outlet has made 63.2 % of its change, once the `sun` comes out (ASHRAE 93)."""
     after = np.linspace(0, within, 401)
     stamps = np.concatenate([[SETTLING], 2 * SETTLING + after, [3 * SETTLING]])
-    is_lit = (stamps > 2 * SETTLING) == rising
+    is_lit = stamps > 2 * SETTLING
     light = pd.DataFrame({name: value * is_lit for name, value in sun.items()}, index=stamps)
     parameters = {name: value for name, value in settings.items() if name not in sun} | {"mounting": "given"}
     outlet = simulate(model, parameters=parameters, inputs=light).T_out.values[1:]

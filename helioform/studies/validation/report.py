@@ -6,18 +6,19 @@ from typing import TYPE_CHECKING
 
 from helioform.studies.figures import COLOURS, figure
 from helioform.studies.pages import render, write_page
-from helioform.studies.validation.checks import KINDS, REFERENCE_HEADINGS, VERDICTS, Plot, Validation
+from helioform.studies.validation.checks import KINDS, REFERENCE_HEADINGS, VERDICTS, Plot
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-__all__ = ["write_report"]
+    from helioform.studies.validation.result import Validation
 
 
-def write_report(validation: Validation, path: str | os.PathLike[str]) -> None:
+def write_report(validation: "Validation", path: str | os.PathLike[str]) -> None:
     """Write every row and plot to a page that opens offline."""
     context = {
         "validation": validation,
+        "cases": validation._cases,
         "kinds": KINDS,
         "references": REFERENCE_HEADINGS,
         "verdicts": VERDICTS,

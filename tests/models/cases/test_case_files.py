@@ -102,6 +102,11 @@ def test_a_mistake_names_its_line_and_mend(old, new, words):
         ('"pump.outlet"', '"pump._scope"', "line 7: .*no port or variable"),
         ('"field.outlet", "pipe.inlet"', '"field.outlet", "pipe.outlet"', "line 8: .*face the same way"),
         ('["field.outlet", "pipe.inlet"],', "", "nothing flows into pipe.inlet"),
+        (
+            "[parts.tap]",
+            '[parts.spare]\nmodel = "source"\n[parts.tap]',
+            "line 65: spare.outlet leads nowhere",
+        ),
         ('"field.T_out"', '"field.outlet"', "mix ports and variables"),
         ('coil_fluid = "glycol"', "", "same fluid"),
         ('model = "tank"', 'model = "tnak"', "tank"),

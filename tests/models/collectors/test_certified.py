@@ -11,6 +11,8 @@ from helioform.models.collectors import certificates
 from helioform.models.collectors.certified import EvacuatedTube, FlatPlate, Unglazed
 from helioform.models.correlations import STEFAN_BOLTZMANN
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*test_flow is very large.*= 1000 ")
+
 WATER = {"cp": 4180.0, "rho": 1000.0}
 TORRENT = {"m_flow": 1e3, "area": 1.0, "test_flow": 1e3}  # so that the whole collector is at T_in
 
@@ -95,6 +97,22 @@ def test_a_2013_sheet_counts_wind_from_zero_and_its_record_agrees(wind):
     )  # fmt: skip
     assert power(Unglazed, **sheet, **conditions) == pytest.approx(expected, abs=0.01)
     assert power(Unglazed, **conditions) == pytest.approx(expected, abs=0.01)
+    for name in ("c1", "c3", "c6"):  # the others then come from the record as it was printed
+        assert power(Unglazed, **{name: sheet[name]}, **conditions) == pytest.approx(expected, abs=0.01)
+
+
+def test_an_srcc_rating_with_tables_takes_its_diffuse_modifier_from_them():
+    def k_d(model, **tables):
+        return hf.steady(model, parameters={"FRta": 0.45, "FRUL": 1.4, **tables}, outputs="k_d").k_d.item()
+
+    angles = np.arange(0, 91, 3)
+    cosine = {"angles_deg": angles, "values": np.cos(np.radians(angles))}
+    level = {"angles_deg": [90], "values": [1]}
+    assert k_d(FlatPlate, iam=cosine) == pytest.approx(2 / 3, abs=1e-3)
+    # In one plane the sky's weight is cos θ dθ, which makes the mean of a cosine π/4.
+    assert k_d(EvacuatedTube, iam_transverse=cosine, iam_longitudinal=level) == pytest.approx(
+        np.pi / 4, abs=1e-3
+    )
 
 
 def test_hemispherical_efficiency_and_aperture_area():
@@ -118,6 +136,7 @@ def test_modifiers_from_a_table_or_b0():
     assert modifier(FlatPlate, b0=0.2, incidence="60 deg") == pytest.approx(0.8)
 
 
+@pytest.mark.filterwarnings("ignore:.*b0 is negative")
 @pytest.mark.parametrize("b0", [0.2, -1.31])
 def test_b0_stays_physical_at_grazing_angles(b0):
     values = [modifier(FlatPlate, b0=b0, incidence=f"{angle} deg") for angle in (59, 61, 80, 89.99, 90, 120)]
@@ -163,7 +182,11 @@ def test_the_default_year_closes_its_balance_without_warnings(model):
     [
         ({"m_flow": 0.004}, "far from test_flow"),
         ({"m_flow": 0.4}, "far from test_flow"),
+        ({"m_flow": 0.0002}, "far from test_flow"),
         ({"a5": 10.62}, "in kJ"),
+        ({"test_flow": 72}, "give its unit"),
+        ({"b0": -0.1}, "b0 is negative"),
+        ({"FRta": 0.7, "FRUL": 4}, "modifiers of chappee-sol-200"),
     ],
 )
 def test_doubtful_values_warn(settings, message):

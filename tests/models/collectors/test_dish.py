@@ -46,10 +46,18 @@ def test_off_the_sun_it_collects_nothing():
     assert hf.steady("dish", inputs={"incidence": "10 deg"}).Q_absorbed == pytest.approx(0, abs=1e-6)
 
 
+def test_a_polar_dish_works_at_the_equinox_and_warns_at_the_solstice():
+    noon = {"mounting": "polar", "latitude": "35 deg", "sun_zenith": "35 deg"}
+    on_sun = hf.steady("dish", parameters=noon | {"mounting": "two-axis"}).Q_useful.item()
+    assert hf.steady("dish", parameters=noon).Q_useful.item() == pytest.approx(on_sun)
+    with pytest.warns(hf.HelioformWarning, match="needs two-axis"):
+        summer = hf.steady("dish", parameters=noon | {"sun_zenith": "12 deg"})
+    assert summer.Q_absorbed == pytest.approx(0, abs=1e-6)
+
+
 @pytest.mark.parametrize(
     ("parameters", "message"),
     [
-        ({"mounting": "fixed"}, "two-axis"),
         ({"cavity_diameter": 0.05}, "at least the opening"),
         ({"cavity_diameter": 3.0}, "smaller than the dish"),
         ({"tube_thickness": 0.006}, "tube_thickness"),

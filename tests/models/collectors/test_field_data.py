@@ -1,7 +1,5 @@
 """The flat plate beside ten measured days at FHW Graz and a TRNSYS year. `pytest -s` prints the figures."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pvlib
@@ -44,7 +42,7 @@ def fhw(data):
     cp, rho = (pd.read_csv(data / "measured" / f"fhw_fluid_{name}.csv") for name in ("cp", "density"))
     constants = Fluid.constant(3850.0, 1020.0)
     cp_fit = tuple(polynomial.polyfit(cp.t_C / 100, cp.cp_kJ_kgK * 1e3, 2).tolist())
-    fluid = replace(constants, name="the plant's glycol", T_min=263.15, T_max=393.15, cp_fit=cp_fit)
+    fluid = Fluid("the plant's glycol", 263.15, 393.15, constants._fits._replace(cp_fit=cp_fit))
     density = np.interp(table.te_in - 273.15, rho.t_C, rho.density_kg_m3)
     table["alone"] = outlet(table, fluid, density, rows=1)
     table["in_rows"] = outlet(table, fluid, density, rows=4)

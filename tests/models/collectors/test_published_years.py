@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import helioform as hf
-from helioform.models.collectors import MOUNTINGS
+from helioform.models.collectors.base import MOUNTINGS
 
 pytestmark = pytest.mark.filterwarnings("ignore::helioform.HelioformWarning")
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import helioform as hf
-from helioform.models.collectors import MOUNTINGS
+from helioform.models.collectors.base import MOUNTINGS
 from helioform.models.collectors.trough import Trough
 
 SHORT = {"segments": 2}

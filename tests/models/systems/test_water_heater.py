@@ -180,3 +180,8 @@ def test_other_builds_balance(greensboro, values):
 def test_standing_tubes_stay_credible(greensboro):
     result = run(greensboro, {"collector": "evacuated-tube", "pump_enabled": 0}, start="06-01", stop="06-30")
     assert 520 < float(result.T_collector.max()) < 623
+
+
+def test_a_tank_given_in_litres_warns():
+    with pytest.warns(hf.HelioformWarning, match="a bare number is in m3"):
+        hf.simulate("water-heater", parameters={"tank_volume": 300}, stop=600, step=600)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import helioform as hf
-from helioform.studies.validation import CASES, bare_trough_published, validate
+from helioform.studies.validation import CASES, bare_trough_published
 from helioform.studies.validation.checks import PAPER, Check, between, near, worst
 from helioform.studies.validation.measures import error_measures, time_constant
 
@@ -23,7 +23,7 @@ KNOWN_MISSES = {
     "name", [pytest.param(name, marks=[pytest.mark.slow] * (name == "multi-trough")) for name in CASES]
 )
 def test_only_the_known_misses_miss(name):
-    (case,) = validate(name).cases
+    (case,) = hf.validate(name)._cases
     missed = {check.figure: check.verdict for check in case.checks if check.verdict in ("FAIL", "known miss")}
     assert missed == dict.fromkeys(KNOWN_MISSES[name], "known miss")
 
@@ -45,7 +45,7 @@ def test_one_bad_cell_fails_its_row():
 
 
 def test_every_cell_of_the_three_tables_is_compared():
-    (case,) = validate("bare-trough").cases
+    (case,) = hf.validate("bare-trough")._cases
     assert sum(len(check.cells) for check in case.against(PAPER)) == 31 * 5 + 18 * 4 + 18 * 5
     assert bare_trough_published.design(90).width == pytest.approx(8.60, abs=0.005)
 
@@ -66,9 +66,8 @@ class Lag(hf.Component):
         yield 40 * hf.der(self.T_out) == self.G_beam - self.T_out
 
 
-@pytest.mark.parametrize("rising", [True, False])
-def test_the_time_constant_of_a_first_order_lag(rising):
-    assert time_constant(Lag, {}, {"G_beam": 10.0}, 200, rising=rising) == pytest.approx(40, rel=1e-3)
+def test_the_time_constant_of_a_first_order_lag():
+    assert time_constant(Lag, {}, {"G_beam": 10.0}, 200) == pytest.approx(40, rel=1e-3)
 
 
 def test_the_command_keeps_the_kinds_apart_and_gives_reasons(command):
@@ -88,6 +87,16 @@ def test_json_and_report(command, tmp_path):
     assert {"source", "published", "ours", "tolerance", "verdict", "against"} <= data["rows"][0].keys()
     assert page.count("<img") == 2
     assert all(row["figure"] in page for row in data["rows"])
+
+
+def test_python_gives_the_rows_and_the_report_of_the_command(command, tmp_path):
+    found = hf.validate(["ptr70", "keymark"])
+    assert found.to_dict() == json.loads(command("validate", "ptr70", "keymark", "--json").out)
+    assert found.counts(against="measurement") == {"pass": 4, "known miss": 1, "FAIL": 0, "not judged": 0}
+    with pytest.raises(hf.InputError, match="Did you mean measurement"):
+        found.counts(against="measurements")
+    with pytest.raises(hf.InputError, match=r"must end in \.html"):
+        found.save_report(tmp_path / "report.pdf")
 
 
 def test_a_broken_model_fails_the_command(command, monkeypatch):

@@ -1,0 +1,48 @@
+"""What `validate` returns."""
+
+import os
+from dataclasses import dataclass
+from typing import Any
+
+from helioform.errors import InputError, suggest
+from helioform.studies.validation.checks import FAIL, KINDS, VERDICTS, Case
+
+JSON_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Validation:
+    """Published and measured figures beside ours, each with its verdict."""
+
+    _cases: tuple[Case, ...]
+
+    def __repr__(self) -> str:
+        return ", ".join(f"{verdict}: {count}" for verdict, count in self.counts().items())
+
+    @property
+    def passed(self) -> bool:
+        """Whether every miss is a known one."""
+        return not self.counts()[FAIL]
+
+    def counts(self, *, against: str | None = None) -> dict[str, int]:
+        """How many rows have each verdict: in all, or against `measurement`, `paper` or `recomputation`."""
+        if against is not None and against not in KINDS:
+            raise InputError(f"No row is against {against!r}. {suggest(str(against), KINDS)}", "against")
+        checks = [check for case in self._cases for check in case.checks if against in (None, check.against)]
+        return {verdict: sum(check.verdict == verdict for check in checks) for verdict in VERDICTS}
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every row, as `helioform validate --json` prints it."""
+        rows = [
+            {"case": case.name, "source": case.source_of(check), **check.to_dict()}
+            for kind in KINDS
+            for case in self._cases
+            for check in case.against(kind)
+        ]
+        return {"version": JSON_VERSION, "passed": self.passed, "counts": self.counts(), "rows": rows}
+
+    def save_report(self, path: str | os.PathLike[str]) -> None:
+        """Write every row and plot to an HTML page that opens offline."""
+        from helioform.studies.validation.report import write_report
+
+        write_report(self, path)
