@@ -1,6 +1,7 @@
 """Bytes to text, however an editor or a spreadsheet saved them."""
 
 import codecs
+import re
 
 from helioform.errors import InputError
 
@@ -16,6 +17,9 @@ _MARKS = (
 _DEGREES_CELSIUS = {
     "°C".encode(encoding): encoding for encoding in ("cp850", "mac-roman", "gbk", "cp932", "cp949")
 }
+_NOT_ASCII = re.compile(rb"[\x80-\xff]+")
+_SEARCHED = 2**20  # bytes
+_STRAY = re.compile("[\udc80-\udcff]+")  # how Python escapes the bytes that it cannot decode
 
 
 def _marked_encoding(data: bytes) -> str | None:
@@ -29,22 +33,34 @@ def _marked_encoding(data: bytes) -> str | None:
     return None
 
 
-def _unmarked(data: bytes) -> str:
+def _utf8(data: bytes) -> str | None:
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
-        pass
-    if b"\xb0C" not in data:
+        return None
+
+
+def _unmarked(data: bytes) -> str:
+    if (text := _utf8(data)) is not None:
+        return text
+    # The other code pages' degree signs also occur within UTF-8's letters, so only the rest is searched.
+    rest = _NOT_ASCII.sub(lambda run: run[0] if _utf8(run[0]) is None else b"", data[:_SEARCHED])
+    if b"\xb0C" not in rest:
         for degrees, encoding in _DEGREES_CELSIUS.items():
-            if degrees in data:
+            if degrees in rest:
                 return data.decode(encoding, errors="replace")
-    return data.decode("cp1252", errors="replace")
+    # Rows pasted from one file into another mix the two. Windows-1252 is hardly ever valid UTF-8 by chance.
+    return _STRAY.sub(
+        lambda run: run[0].encode(errors="surrogateescape").decode("cp1252", errors="replace"),
+        data.decode("utf-8", errors="surrogateescape"),
+    )
 
 
 def decode(data: bytes, name: str = "The file", encoding: str | None = None) -> str:
     """The text of a file, with `\\n` ending its lines and no byte-order mark.
 
-    A mark decides, then `encoding`, then UTF-8 if it is valid, then Windows-1252. `name` is for messages.
+    A mark decides, then `encoding`, then UTF-8, with Windows-1252 for any bytes that are not valid in it.
+    `name` is for messages.
     """
     chosen = _marked_encoding(data) or encoding
     try:
