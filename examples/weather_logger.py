@@ -7,7 +7,6 @@ import tempfile
 from pathlib import Path
 
 import helioform as hf
-from helioform.weather import overview, save_weather
 
 headings = {
     "ghi": "Pyranometer 1 [W/m²]",
@@ -30,8 +29,9 @@ with tempfile.TemporaryDirectory() as folder:
         timezone="America/New_York",
         columns={"ghi": "Pyranometer 1"},
     )
-    save_weather(weather, Path(folder) / "roof.epw")
+    hf.save_weather(weather, Path(folder) / "roof.epw")
 
-facts = overview(weather)
-print(f"{facts['start']} to {facts['stop']}, UTC{facts['utc_offset']:+g}: {facts['ghi_kWh_m2']:.1f} kWh/m²")
-print(f"GHI = DNI cos z + DHI holds within {facts['closure_rms_W_m2']:.1f} W/m², so the clock is right.")
+print(
+    f"{weather.sizes['time']} hours, UTC{weather.utc_offset:+g}: {weather.ghi.sum().item() / 1000:.1f} kWh/m²"
+)
+print(f"Findings: {weather.warnings or 'none, so the irradiance fits the clock'}")

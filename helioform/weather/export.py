@@ -144,6 +144,11 @@ def check_target(path: str | os.PathLike[str]) -> Path:
 
 def save_weather(weather: "xr.Dataset", path: str | os.PathLike[str]) -> None:
     """Write what `load_weather` returned as `.nc`, `.csv` or `.epw`. An EPW has no irradiance on a plane."""
+    if not hasattr(weather, "data_vars"):
+        raise InputError(
+            f"save_weather takes what load_weather returned, then a path, and not a {type(weather).__name__}.",
+            "weather",
+        )
     target = check_target(path)
     with atomic(target) as scratch:
         _WRITERS[target.suffix.lower()](from_dataset(weather), scratch)

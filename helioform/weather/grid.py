@@ -258,22 +258,23 @@ def _decimals(
     """
     negative = buffer.take(left, mode="clip") == ord("-")
     at = left + negative
-    lengths = np.clip(right - at, 0, 16).astype(np.uint8)
-    whole = np.zeros(left.size)
-    digits, marks, places = (np.zeros(left.size, np.uint8) for _ in range(3))
-    for place in range(min(int(lengths.max()), 15)):
-        byte = buffer.take(at, mode="clip") * (lengths > place)
-        at += 1
+    lengths = np.minimum(np.maximum(right - at, 0), 16).astype(np.uint8)
+    width = min(int(lengths.max()), 15)
+    whole = np.zeros(left.size, np.uint32 if width < 10 else np.uint64)
+    digits, marks, places = np.zeros((3, left.size), np.uint8)
+    for place in range(width):
+        byte = buffer[place:].take(at, mode="clip") * (lengths > place).view(np.uint8)
         digit = byte - np.uint8(ord("0"))
         is_digit = (digit < 10).view(np.uint8)
         whole *= is_digit * np.uint8(9) + np.uint8(1)
         whole += digit * is_digit
         digits += is_digit
         places += is_digit & marks
-        marks += byte == mark
+        marks += (byte == mark).view(np.uint8)
+    values = whole.astype(float)
     if marks.any():
-        whole /= _POWERS.take(places)
+        values /= _POWERS.take(places)
     if negative.any():
-        whole = np.where(negative, 0.0 - whole, whole)
-    whole[lengths == 0] = np.nan
-    return whole, (digits + marks != lengths) | (marks > 1) | ((digits == 0) & (lengths > 0))
+        values = np.where(negative, 0.0 - values, values)
+    values[lengths == 0] = np.nan
+    return values, (digits + marks != lengths) | (marks > 1) | ((digits == 0) & (lengths > 0))

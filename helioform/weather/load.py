@@ -134,7 +134,7 @@ def _read(source: Any, options: Options) -> Weather:
         return replace(weather, name=weather.name or "weather", source="DataFrame")
     raise InputError(
         f"A {type(source).__name__} is not a weather source. Give a path, sample:NAME, clearsky:LAT,LON, "
-        "pvgis:LAT,LON, a DataFrame, FileBytes(name, data), or what load_weather returned.",
+        "pvgis:LAT,LON, a DataFrame, or what load_weather returned.",
         "weather",
     )
 
@@ -165,7 +165,7 @@ def load_weather(source: Any, *, step: Any = None, **options: Any) -> "xr.Datase
     Each stamp ends its interval, in local standard time. Findings are issued as `HelioformWarning`s, and kept
     one to a line in the attribute `warnings`.
 
-    `source` is a path, `FileBytes`, `sample:NAME`, `clearsky:LAT,LON`, `pvgis:LAT,LON`, a DataFrame (alone
+    `source` is a path, `sample:NAME`, `clearsky:LAT,LON`, `pvgis:LAT,LON`, a DataFrame (alone
     or with the metadata that pvlib's readers return), or an earlier result. `step`, in seconds or like
     `"15min"`, refines or coarsens it.
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from helioform.errors import InputError, warn
+from helioform.errors import InputError, suggest, warn
 from helioform.weather.formats.document import document
 from helioform.weather.formats.headings import find_heading, known_unit
 from helioform.weather.formats.layout import Clock, Layout, clock_of, layout
@@ -19,23 +19,10 @@ from helioform.weather.timeline import DAYLIGHT_SAVING, to_utc
 if TYPE_CHECKING:
     import pandas as pd
 
+_OPTIONS = ("timezone", "units", "missing", "date_order", "decimal", "encoding", "sheet", "member")
 _CODES = (
-    -99999,
-    -9999.9,
-    -9999,
-    -7999,
-    -6999,
-    -999.9,
-    -999,
-    -99.9,
-    999.9,
-    6999,
-    7999,
-    9999,
-    9999.9,
-    99999,
-    999999,
-)
+    -99999, -9999.9, -9999, -7999, -6999, -999.9, -999, -99.9, 999.9, 6999, 7999, 9999, 9999.9, 99999, 999999,
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -125,30 +112,28 @@ def _order(table: Layout, seconds: Floats, dated: bool, columns: dict[str, Float
     return np.delete(order, again + 1)
 
 
-def read_table(
-    source: str | os.PathLike[str] | FileBytes | bytes,
-    *,
-    time: str | None = None,
-    timezone: str | float | None = None,
-    units: dict[str, str] | None = None,
-    missing: Any = None,
-    date_order: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    sheet: str | None = None,
-    member: str | None = None,
-) -> Table:
-    """Read a table with a time for each row, as a logger or a spreadsheet saved it.
+def load_table(path: str | os.PathLike[str], *, time: str | None = None, **options: Any) -> "pd.DataFrame":
+    """Read a logger's or a spreadsheet's table, for `inputs` or `measured`, with labels like `T_in [degC]`.
 
-    `time` names the time's column where it is not plain. The other options are those of `load_weather`.
-    Rows need not be evenly spaced. Columns of words are left out.
+    Rows need not be evenly spaced, gaps are NaN, and columns of words are left out. The index has stamps, in
+    UTC if their zone is known, or seconds. `time` names its column where that is not plain. The options
+    `timezone`, `units`, `missing`, `date_order`, `decimal`, `encoding`, `sheet` and `member` are as for
+    `load_weather`.
     """
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"load_table reads a file, not a {type(path).__name__}. Give its path.", "path")
+    return read_table(path, time=time, **options).labelled()
+
+
+def read_table(
+    source: str | os.PathLike[str] | FileBytes | bytes, *, time: str | None = None, **given_options: Any
+) -> Table:
+    """What `load_table` reads, with the units apart from the names."""
     import pandas as pd
 
-    options = checked({
-        "columns": {"time": time} if time else None, "timezone": timezone, "units": units, "missing": missing,
-        "date_order": date_order, "decimal": decimal, "encoding": encoding, "sheet": sheet, "member": member,
-    })  # fmt: skip
+    for name in given_options.keys() - _OPTIONS:
+        raise InputError(f"{name} is not an option for a table. {suggest(name, ['time', *_OPTIONS])}", name)
+    options = checked({"columns": {"time": time} if time else None, **given_options})
     file = read_file(FileBytes("The table", source) if isinstance(source, bytes) else source)
     table = layout(document(unpacked(file, options.member), options))
     clock = clock_of(table, options)

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import helioform as hf
 from helioform.errors import HelioformWarning, InputError
 from helioform.text import decode
 from helioform.weather import read_table
@@ -69,6 +70,24 @@ def test_a_code_is_told_from_a_value():
 def test_refusals(text, message):
     with pytest.raises(InputError, match=message):
         read_table(text.encode())
+
+
+@pytest.mark.parametrize("stray", ["T [°C]", "Nîmes", "ø", "é€"])
+def test_a_stray_byte_garbles_nothing_else(stray):
+    names = "Zürich, São Paulo, کرمان, 北京, T [°C], ΡC\n"
+    assert decode(names.encode() + stray.encode("cp1252")) == names + stray
+
+
+def test_load_table_labels_its_columns_and_names_a_wrong_option(tmp_path):
+    path = tmp_path / "in.csv"
+    path.write_text("time;T_in (°C)\n01/02/2024 10:00;20,5\n01/02/2024 11:00;21\n", "utf-8")
+    frame = hf.load_table(path, date_order="dmy")
+    assert frame["T_in [degC]"].to_dict() == {
+        pd.Timestamp("2024-02-01 10:00"): 20.5,
+        pd.Timestamp("2024-02-01 11:00"): 21,
+    }
+    with pytest.raises(InputError, match="Did you mean date_order"):
+        hf.load_table(path, dateorder="dmy")
 
 
 def test_decoding():
