@@ -46,7 +46,15 @@ _REPEATED = {"columns": "--column", "units": "--unit"}
 _OF_ANY_TABLE = ("date_order", "decimal", "encoding", "timezone", "missing", "sheet")
 
 
-def read_inputs_file(path: Path | None, weather: str | None, weather_options: dict[str, Any]) -> Any:
+def _may_be_table(source: str) -> bool:
+    """Whether a file, folder or pattern may hold weather that needs a table's flags."""
+    is_on_disk = os.path.exists(os.path.expanduser(source)) or "*" in source
+    return is_on_disk and Path(source).suffix.lower() not in (".epw", ".tm2", ".mos")
+
+
+def read_inputs_file(
+    path: Path | None, weather: str | list[str] | None, weather_options: dict[str, Any]
+) -> Any:
     """The `--inputs` table, read with the flags that suit any table.
 
     Those are taken out of `weather_options`, unless the weather is a table that may need them too.
@@ -55,10 +63,8 @@ def read_inputs_file(path: Path | None, weather: str | None, weather_options: di
         return None
     from helioform.weather import read_table
 
-    is_shared = Path(weather or "").suffix.lower() not in ("", ".epw", ".tm2", ".mos") and os.path.isfile(
-        weather or ""
-    )
-    take = weather_options.get if is_shared else weather_options.pop
+    sources = [weather] if isinstance(weather, str) else weather or []
+    take = weather_options.get if any(map(_may_be_table, sources)) else weather_options.pop
     return read_table(path, **{name: take(name) for name in _OF_ANY_TABLE if name in weather_options})
 
 

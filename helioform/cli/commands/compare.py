@@ -15,7 +15,7 @@ import typer
 
 from helioform.cli import options
 from helioform.cli.output import print_json, print_table
-from helioform.cli.weather_options import with_weather_options
+from helioform.cli.weather_options import read_inputs_file, with_weather_options
 from helioform.errors import InputError, SimulationError
 
 if TYPE_CHECKING:
@@ -72,7 +72,8 @@ def compare(
         str | None, typer.Option(metavar="ADDRESS", help="A dask scheduler, such as tcp://HOST:8786.")
     ] = None,
     workers: Annotated[
-        int | None, typer.Option(metavar="N", help="How many of this machine's cores to use; all by default.")
+        int | None,
+        typer.Option(metavar="N", help="Use N cores, each with a process of its own where that is faster."),
     ] = None,
     rtol: Annotated[float | None, typer.Option(help="The relative error allowed in a step.")] = None,
     as_json: options.Json = False,
@@ -85,11 +86,12 @@ def compare(
     is_one_file = os.path.exists(re.sub(r":\w+$", "", model))  # whose name may hold a comma
     models = [model] if is_one_file else model.split(",")
     grid = {name: _values(name, text) for name, text in options.settings(vary, "--vary").items()}
+    table = read_inputs_file(inputs, sources, weather_options)
     study = plan_study(
         [name.strip() for name in models] if models[1:] else model,
         sources,
         parameters=options.settings(settings),
-        inputs=inputs,
+        inputs=table,
         vary=grid,
         resolution=resolution,
         outputs=outputs,

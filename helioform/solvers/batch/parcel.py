@@ -170,7 +170,10 @@ def _bound(job: Job, visit: Visit, weather: Drive, answer: Answer) -> Iterator[_
             problem = bind(dae, settings, timeline)
             calendar = calendar_of(weather, job.resolution)
         except Exception as error:
-            answer.errors[row] = reason_for(error)
+            # A comparison has no start and stop.
+            answer.errors[row] = reason_for(error).replace(
+                "`start` and `stop`", "the weather option `period`"
+            )
         else:
             notes = [*weather.warnings, *calendar.notes, *timeline.notes, *problem.notes]
             yield _Case(answer, row, problem, timeline, calendar, notes)

@@ -108,10 +108,14 @@ def _serve(address: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent hears Ctrl-C, and ends its workers
     from distributed import Worker
 
-    import helioform.solvers.batch.parcel  # noqa: F401  (ready before the first task, and before stdin is blocked on)
+    import helioform.solvers.batch.parcel  # noqa: F401  (ready before the first task)
+
+    # On Windows, a library that looks at stdin as it loads would hang while a thread waits to read it.
+    pipe = os.dup(0)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
 
     def watch() -> None:
-        os.read(0, 1)
+        os.read(pipe, 1)
         os._exit(0)
 
     async def work() -> None:

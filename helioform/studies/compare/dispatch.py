@@ -28,7 +28,9 @@ _MOST_CASES = 32  # of one structure in a parcel: the lanes that idle at its end
 _MOST_SITES = 16  # in a parcel, which holds their weather
 _MOST_BYTES = 2**26  # of files in a parcel
 _TICK = 0.1  # s
-_WORTH_PROCESSES = 15.0  # s still to run on threads, beside which starting processes is cheap
+# Each process loads the libraries again. Unasked, that memory is spent only on the longest jobs.
+_WORTH_MEMORY = 300.0  # s that processes would save
+_WORTH_STARTING = 5.0  # the same, where the caller has given a number of workers
 _TRIAL = 2.0  # s for which threads are watched, at least
 _MOST_IDLE = 0.2  # of the cores' time
 
@@ -52,7 +54,7 @@ def run_study(
     Args:
         store: A Zarr store to write, or to resume. Without one the results are in memory.
         client: A dask Client, cluster or scheduler's address. Without one, `workers` local cores work.
-        processes: Whether those are processes. By default threads begin, and hand over a long job.
+        processes: Whether those are processes. By default threads begin, and hand over where it pays.
         on_progress: Told the cases finished, earlier runs' included, and their total.
         cancelled: Asked ten times a second. Once it is true, `Cancelled` is raised.
     """
@@ -62,6 +64,7 @@ def run_study(
         raise InputError("workers counts this machine's cores, and does not apply to a cluster.", "workers")
     with ExitStack() as stack:
         pool: Pool
+        worth = _WORTH_MEMORY if workers is None else _WORTH_STARTING
         if client is not None:
             pool = Cluster(study.job, client)
         else:
@@ -72,7 +75,9 @@ def run_study(
         stack.enter_context(closing(results))
         stack.callback(results.flush)
         run = _Run(study, results, pool)
-        handover = _Handover(run, stack, workers) if workers and workers > 1 and processes is None else None
+        handover = None
+        if workers and workers > 1 and processes is None:
+            handover = _Handover(run, stack, workers, worth)
         while True:
             if on_progress:
                 on_progress(run.finished, study.cases)
@@ -135,11 +140,8 @@ class _Run:
     def _size(self, slots: int) -> int:
         """Cases in a parcel: fewer towards the end, so that all workers finish together."""
         rounds = math.ceil(self._unsent / self._structures / (2 * slots - 1) / _WIDEST)
-        return (
-            1
-            if self.study.job.lanes == 1 and self._unsent <= 4 * slots
-            else min(rounds * _WIDEST, _MOST_CASES)
-        )
+        is_tiny = self.study.job.lanes == 1 and self._unsent <= 4 * slots
+        return 1 if is_tiny else min(rounds * _WIDEST, _MOST_CASES)
 
     def _pending(self, site: int) -> np.ndarray:
         return self._order[self.results.status[site, self._order] != DONE]
@@ -225,10 +227,10 @@ class _Run:
 
 
 class _Handover:
-    """Reading holds the GIL. Where threads wait for it while cores stand idle in a long job, processes take over."""
+    """Reading holds the GIL. Where threads wait for it, processes take over if they would save `worth` seconds."""
 
-    def __init__(self, run: _Run, stack: ExitStack, workers: int) -> None:
-        self._run, self._stack, self._workers = run, stack, workers
+    def __init__(self, run: _Run, stack: ExitStack, workers: int, worth: float) -> None:
+        self._run, self._stack, self._workers, self._worth = run, stack, workers, worth
         self._cores, self._first, self._since = min(workers, cores()), run.finished, run.finished
         self._began = self._seen = math.nan
         self._idle = 0.0  # s, summed over the cores
@@ -248,7 +250,8 @@ class _Handover:
         self._seen, elapsed = now, now - self._began
         if elapsed > _TRIAL and run.finished > self._since:
             left = (run.study.cases - run.finished) * elapsed / (run.finished - self._since)
-            if left > _WORTH_PROCESSES and self._idle > _MOST_IDLE * self._cores * elapsed:
+            idle = self._idle / (self._cores * elapsed)
+            if idle > _MOST_IDLE and idle * left > self._worth:
                 self._start()
 
     def _start(self) -> None:

@@ -16,39 +16,20 @@ from helioform.errors import InputError, warn
 from helioform.text import decode
 from helioform.units import Typed
 from helioform.weather.options import checked
+from helioform.weather.records import seconds_at
 from helioform.weather.sources import read_file
+from helioform.weather.timeline import standard_offset
 
 _HEADINGS = {
-    "name": (
-        "name",
-        "site",
-        "sitename",
-        "city",
-        "cityname",
-        "town",
-        "place",
-        "location",
-        "station",
-        "stationname",
-    ),
-    "source": (
-        "source",
-        "weather",
-        "file",
-        "path",
-        "weatherfile",
-        "weathersource",
-        "filename",
-        "filepath",
-        "epw",
-    ),
-    "latitude": ("latitude", "lat"),
-    "longitude": ("longitude", "lon", "lng", "long"),
-    "altitude": ("altitude", "alt", "elevation", "elev"),
-    "utc_offset": ("utcoffset",),
-    "timezone": ("timezone", "tz"),
+    "name": "name site sitename city cityname town place location station stationname",
+    "source": "source weather file path weatherfile weathersource filename filepath epw",
+    "latitude": "latitude lat",
+    "longitude": "longitude lon lng long",
+    "altitude": "altitude alt elevation elev",
+    "utc_offset": "utcoffset",
+    "timezone": "timezone tz",
 }
-_ROLES = {heading: role for role, headings in _HEADINGS.items() for heading in headings}
+_ROLES = {heading: role for role, headings in _HEADINGS.items() for heading in headings.split()}
 _OF_WEATHER = re.compile(r"year|month|hour|date(time|andtime)?|time(stamps?)?(utc|local)?|periodend")
 _IRRADIANCE = re.compile(r"ghi|dni|dhi|poa\w*|gh|dn")
 _SETTING = re.compile(r"set[ :]+(\S+?)(?:\s+\[(.+)\])?", re.IGNORECASE)
@@ -56,6 +37,7 @@ _UNIT = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$")
 _DECIMAL_COMMA = re.compile(r"[-+−]?(?![1-9]\d{0,2},\d{3}$)\d[\d\s.]*,\d+")  # which sets off no thousands
 _GENERATED = ("clearsky", "pvgis")
 _HEAD_BYTES, _HEAD_ROWS = 8192, 30
+_ZONES_YEAR = 2024  # whose rules give a zone's offset, so that a list always means the same
 
 Row = tuple[int, list[str]]  # a line's number, and its cells
 
@@ -113,6 +95,7 @@ def _layout(path: str) -> tuple[str, int] | None:
 
 
 def _whole_characters(head: bytes) -> bytes:
+    """Without a character of UTF-8 that was cut in two."""
     return head if b"\0" in head else head.rstrip(bytes(range(128, 256)))
 
 
@@ -222,10 +205,10 @@ def _entry(given: dict[str, str], units: dict[str, str], settings: dict[str, Any
     elif not (colon and scheme in (*_GENERATED, "sample")):
         source = os.path.join(folder, os.path.expanduser(source.replace("\\", "/")))
     if scheme in _GENERATED:  # the source holds the place, and its clock is standard time
-        zone = options.get("timezone")
         options = {role: options[role] for role in options.keys() & {"altitude", "utc_offset"}}
-        if zone is not None:
-            options.setdefault("utc_offset", _standard_offset(place.timezone))
+        if (zone := place.timezone) is not None:
+            offset = standard_offset(zone, seconds_at(_ZONES_YEAR)) if isinstance(zone, str) else zone
+            options.setdefault("utc_offset", offset)
     return Entry(" ".join(given.get("name", "").split()), source, dict(sorted(options.items())), settings)
 
 
@@ -236,12 +219,6 @@ def _setting(cell: str, unit: str, has_commas: bool) -> Typed:
     if has_commas and re.fullmatch(r"[-+−]?\d[\d\s]*(,\d+)?", cell):
         cell = "".join(cell.split()).replace(",", ".")
     return Typed(f"{cell} {unit}".strip())
-
-
-def _standard_offset(zone: Any) -> float:
-    if not isinstance(zone, str):
-        return zone
-    return min(pd.Timestamp(2024, month, 15, tz=zone).utcoffset().total_seconds() for month in (1, 7)) / 3600
 
 
 def _number(role: str, cell: str, unit: str) -> str:

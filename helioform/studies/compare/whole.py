@@ -52,7 +52,7 @@ def compare(
         outputs: What to keep in place of the whole summary: its quantities, `"summary"`, or variables' means.
         report: An `.html` file to write.
         rank_by: The quantity by which the report ranks the sites.
-        workers: How many of this machine's cores to use.
+        workers: How many of this machine's cores to use, each with a process of its own where that is faster.
         weather_options: The options of `load_weather`, for all sites.
     """
     given: dict[str, Any] = {

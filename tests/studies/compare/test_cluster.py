@@ -188,9 +188,12 @@ def test_a_case_that_kills_workers_is_lost_alone(here, absorber):
     assert "died" in found["error"].values[0]
 
 
-@pytest.mark.parametrize(("slow_part", "is_handed_over"), [("_prepare", True), ("_solve", False)])
-def test_processes_take_over_only_where_reading_holds_threads_back(
-    here, absorber, monkeypatch, slow_part, is_handed_over
+@pytest.mark.parametrize(
+    ("slow_part", "workers", "is_handed_over"),
+    [("_prepare", 2, True), ("_solve", 2, False), ("_prepare", None, False)],
+)
+def test_processes_take_over_only_where_they_save_enough(
+    here, absorber, monkeypatch, slow_part, workers, is_handed_over
 ):
     used, children = set(), set(psutil.Process().children())
     work, start = getattr(parcel, slow_part), pools.Processes.__init__
@@ -205,9 +208,9 @@ def test_processes_take_over_only_where_reading_holds_threads_back(
     )
     monkeypatch.setattr(dispatch, "cores", lambda: 2)
     monkeypatch.setattr(dispatch, "_MOST_CASES", 4)
-    monkeypatch.setattr(dispatch, "_WORTH_PROCESSES", 1.0)
+    monkeypatch.setattr(dispatch, "_WORTH_STARTING", 0.5)
     areas = range(1, 101 if is_handed_over else 21)
-    found = hf.compare(absorber, "weather", vary={"area": areas}, workers=2)
+    found = hf.compare(absorber, "weather", vary={"area": areas}, workers=workers)
     assert [pool._slots > 0 for pool in used] == [True] * is_handed_over
     np.testing.assert_allclose(found["annual_solar_kWh"] / found["area"] / found["ghi_kWh_m2"], 1)
     assert set(psutil.Process().children()) == children

@@ -97,3 +97,19 @@ def test_a_small_job_starts_no_cluster():
         subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
         == "False\n"
     )
+
+
+def test_a_tables_flags_reach_the_inputs_file_as_in_run(here, command):
+    rows = "".join(f"01/02/1990 {hour:02}:00,0\n" for hour in range(1, 25))
+    (here / "in.csv").write_text("time,T_amb [degC]\n" + rows)
+    given = ["--inputs", "in.csv", "--date-order", "dmy", "--json"]
+    assert (
+        "Give the weather option `period`"
+        in command("compare", "absorber.py", "weather/miami.epw", *given).err
+    )
+    given += ["--period", "1990-02-01"]
+    single = command("run", "absorber.py", "--weather", "weather/miami.epw", *given)
+    compared = command("compare", "absorber.py", "weather/miami.epw", *given)
+    assert (single.status, compared.status) == (0, 0), single.err + compared.err
+    case = json.loads(compared.out)["sites"][0]["cases"][0]
+    assert case["solar_kWh"] == pytest.approx(json.loads(single.out)["solar_kWh"])
