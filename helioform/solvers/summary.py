@@ -42,6 +42,8 @@ def summarize(result: xr.Dataset) -> dict[str, Any]:
     if not isinstance(result, xr.Dataset) or "duration" not in result.coords or not result["duration"].size:
         raise InputError("summarize needs a result of simulate, with at least one row.", "result")
     rows = {str(name): np.atleast_1d(variable.values) for name, variable in result.data_vars.items()}
+    if gaps := [name for name in (*NEEDED, "Q_stored") if name in rows and np.isnan(rows[name]).any()]:
+        raise InputError(f"{gaps[0]} has gaps. To leave rows out, give `where` drop=True.", "result")
     sums = totals(rows, np.atleast_1d(result["duration"].values), np.array([0]))
     area = {"area_m2": float(result.attrs["area_m2"])} if "area_m2" in result.attrs else {}
     warnings = json.loads(result.attrs.get("warnings", "[]"))

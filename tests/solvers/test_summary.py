@@ -19,6 +19,13 @@ def test_yield_counts_only_the_rows_with_a_gain():
     assert [summary[key] for key in ("useful_kWh", "yield_kWh", "efficiency")] == pytest.approx([3, 4, 0.4])
 
 
+def test_masked_rows_are_refused_and_dropped_ones_are_left_out():
+    whole = result(Q_solar=[4, 0, 3], Q_useful=[2, -1, 1])
+    with pytest.raises(hf.InputError, match="drop=True"):
+        hf.summarize(whole.where(whole.Q_solar > 0))
+    assert hf.summarize(whole.where(whole.Q_solar > 0, drop=True))["useful_kWh"] == pytest.approx(4)
+
+
 def test_a_leak_anywhere_in_a_system_shows_in_its_balance():
     flows = {"Q_absorbed": 10, "Q_auxiliary": 1, "Q_loss": 3, "Q_demand": 4, "Q_tank_loss": 2, "Q_stored": 1}
     summary = hf.summarize(result(**{name: [value] * 3 for name, value in flows.items()}))

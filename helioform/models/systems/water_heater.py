@@ -118,11 +118,12 @@ class WaterHeater(Plant):
             yield self.tap.m_flow == self.occupancy * self.m_draw
 
         yield require(self.T_mains <= self.T_set, "the cold water is hotter than T_set: raise T_set")
-        month = 30 * self.daily_draw / TAP_WATER.density(self.T_set)
-        yield expect(
-            self.tank_volume < np.maximum(month, LARGE_TANK),
-            'tank_volume is very large for the draw: a bare number is in m3, so write litres as "300 l"',
-        )
+        if self.m_draw is None:
+            month = 30 * self.daily_draw / TAP_WATER.density(self.T_set)
+            yield expect(
+                self.tank_volume < np.maximum(month, LARGE_TANK),
+                'tank_volume is very large for the draw: a bare number is in m3, so write litres as "300 l"',
+            )
         yield expect(self.T_tank_top < ZERO_CELSIUS + 100, "the tank boils: lower controller.T_max")
         yield expect(self.T_tank_bottom > ZERO_CELSIUS - 0.01, "the tank freezes")
         if self.auxiliary == "tank":

@@ -16,7 +16,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*(far from test_flow|range of t
 FHW = {"certificate": "arcon-3510", "area": 515.66, "mounting": "given", "tilt": "30 deg"}
 
 
-def outlet(minutes, fluid, density, rows):
+def outlet(minutes, fluid, density, rows, segments=10):
     """The irradiance is measured above the rows, so their shade is added here. Days join at midnight."""
     sun = pvlib.solarposition.get_solarposition(minutes.index.tz_localize("UTC"), 47.047201, 15.436428, 344)
     zenith, tilt, cover = np.radians(sun.apparent_zenith.values), np.radians(30), 2.272 / 3.1
@@ -32,7 +32,9 @@ def outlet(minutes, fluid, density, rows):
         "m_flow": minutes.vf.clip(0) * density,
     }
     frame = pd.DataFrame(inputs).set_axis(60.0 * np.arange(1, len(minutes) + 1))
-    return hf.simulate(FlatPlate, parameters=FHW | {"fluid": fluid}, inputs=frame).T_out.values
+    return hf.simulate(
+        FlatPlate, parameters=FHW | {"fluid": fluid, "segments": segments}, inputs=frame
+    ).T_out.values
 
 
 @pytest.fixture(scope="module")
@@ -47,6 +49,7 @@ def fhw(data):
     table["alone"] = outlet(table, fluid, density, rows=1)
     table["in_rows"] = outlet(table, fluid, density, rows=4)
     table["alone_with_constants"] = outlet(table, constants, 1020.0, rows=1)
+    table["in_20_segments"] = outlet(table, constants, 1020.0, rows=1, segments=20)
     return table[table.vf > 0.001]
 
 
@@ -61,6 +64,7 @@ def test_fhw_unshaded_minutes(fhw):
     unshaded = fhw[fhw.is_shadowed == 0]
     assert len(unshaded) == 1854
     figures(unshaded, "alone_with_constants")
+    figures(unshaded, "in_20_segments")
     assert figures(unshaded, "in_rows")[0] < figures(unshaded, "alone")[0] < 2.6
 
 
