@@ -154,13 +154,13 @@ def main():
     days = ((3, 10), (3, 12)) if is_quick else ((1, 1), (12, 31))
     cases = [(f"flat-plate, inlet at {T} °C", flat_plates, T) for T in (20, 50)[is_quick:]]
     cut = partial(flat_plates, **AS_ENERGYPLUS_READS_IT)
-    cases += [(f"  cut off at 60°, inlet at {T} °C", cut, T) for T in (() if is_quick else (20, 50))]
+    cases += [("flat-plate, 20 °C, cut off at 60°", cut, 20)]
     cases += [(f"transpired, suction {v} m/s", transpired_walls, v) for v in (0.01, 0.04)[is_quick:]]
-    print(f"{'kWh':32}{'Ours':>9}{'EnergyPlus':>12}{'Difference':>12}")
+    print(f"{'kWh':36}{'Ours':>9}{'EnergyPlus':>12}{'Difference':>12}")
     for label, compare, setting in cases:
         with tempfile.TemporaryDirectory() as folder:
             ours, theirs = compare(setting, days, Path(folder))
-        print(f"{label:32}{ours:9.1f}{theirs:12.1f}{ours / theirs - 1:+12.1%}")
+        print(f"{label:36}{ours:9.1f}{theirs:12.1f}{ours / theirs - 1:+12.1%}")
 
 
 if __name__ == "__main__":

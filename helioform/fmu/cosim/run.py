@@ -237,7 +237,7 @@ class _Run:
                 f"{self.master.scheme.most_trials} iterations, first on {signal.name} {self.timeline.moment(time)}. "
                 "A switch within the step can do that. Take a shorter step."
             )
-        is_sound = np.isfinite(self.rows[: self.done]).all(axis=0)
+        is_sound = np.asarray(np.isfinite(self.rows[: self.done]).all(axis=0))
         if unsound := [name for name, signal in self.wiring.signals.items() if not is_sound[signal.index]]:
             notes.append(f"These are not finite at times: {', '.join(unsound)}.")
         return notes

@@ -34,6 +34,7 @@ class Instance:
     def __init__(self) -> None:
         self._chatter: deque[str] = deque(maxlen=_MOST_CHATTER)
         self._warnings: list[str] = []
+        self._kept = 0  # of the warnings, those from before this step
         self._state: Any = None
         self._is_running = False
 
@@ -162,6 +163,7 @@ def main() -> None:
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     instance, name = Instance(), ""
+    answer: tuple[str | None, Any]
     while name != "close":
         try:
             name, arguments = pickle.load(calls)

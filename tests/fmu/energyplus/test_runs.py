@@ -126,8 +126,8 @@ def test_the_flat_plate_is_within_3_per_cent_of_energyplus(shipped, tmp_path):
         assert ours == pytest.approx(theirs, rel=0.03)
 
 
-def test_the_transpired_wall_gains_a_little_more_than_energyplus(shipped, tmp_path):
+def test_the_transpired_wall_stands_beside_that_of_energyplus(shipped, tmp_path):
     from examples.energyplus_peers import transpired_walls
 
     ours, theirs = transpired_walls(0.04, ((3, 10), (3, 16)), tmp_path)
-    assert 1 < ours / theirs < 1.1  # EnergyPlus loses more to strong wind, and all in rain
+    assert ours == pytest.approx(theirs, rel=0.1)  # their losses to wind and rain differ

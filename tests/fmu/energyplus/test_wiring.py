@@ -49,7 +49,8 @@ def test_a_wall_turns_with_its_zone_and_building_and_loses_its_window():
 
 
 def test_the_whole_year_runs_whatever_the_file_says(shipped, tmp_path):
-    text = "SimulationControl, Yes, Yes, Yes, Yes, No; RunPeriod, A, 1, 1, , 1, 7, , Sunday; RunPeriod, B, 7, 1, , 7, 7;"
+    text = "SimulationControl, Yes, Yes, Yes, Yes, No; RunPeriod, A, 1, 1, , 1, 7, , Sunday;"
+    text += "RunPeriod, B, 7, 1, , 7, 7;"
     for period, expected in (
         ((None, None), ["A", "1", "1", "", "12", "31", "", "Sunday"]),
         (("01-10", "02-01"), ["A", "1", "10", "", "1", "31", "", "Tuesday"]),
