@@ -63,11 +63,10 @@ def binaries(
     files: Mapping[str, str], identifier: str, version: int, platforms: Sequence[str]
 ) -> dict[str, bytes]:
     """The libraries, by their paths in the FMU."""
-    files = {**files, **standard_headers(version)}
     folders: dict[tuple[str, str], list[bytes]] = {}
     for name in platforms:
         target, suffix = PLATFORMS[name]
-        library = build(files, (*FLAGS, *_PORTABLE, "-target", target), suffix).read_bytes()
+        library = _library(files, version, target, suffix)
         # Before FMI 3 a folder names no CPU. macOS has universal binaries; on Linux x86-64 gets the folder.
         is_displaced = name == "aarch64-linux" and "x86_64-linux" in platforms
         folder = name if version == 3 or is_displaced else _OLD_FOLDERS[name.partition("-")[2]]
@@ -76,6 +75,16 @@ def binaries(
         f"binaries/{folder}/{identifier}{suffix}": parts[0] if len(parts) == 1 else _universal(parts)
         for (folder, suffix), parts in folders.items()
     }
+
+
+def _library(files: Mapping[str, str], version: int, target: str, suffix: str) -> bytes:
+    """The core takes nearly all of the time to compile, so it is cached apart, for every version of FMI."""
+    flags = (*FLAGS, *_PORTABLE, "-target", target)
+    headers = {name: text for name, text in files.items() if name.endswith(".h")}
+    unlinked = [flag for flag in flags if flag != "-shared"]
+    core = build(headers | {"core.c": '#include "fmu.h"\n'}, (*unlinked, "-c", "-DFMU_ONLY_CORE"), ".o")
+    layer = {**files, **standard_headers(version)}
+    return build(layer, (*flags, "-DFMU_ONLY_LAYER", str(core)), suffix).read_bytes()
 
 
 def _universal(parts: Sequence[bytes]) -> bytes:

@@ -10,6 +10,13 @@ from helioform.fmu.export.interface import Interface, Source, Variable
 from helioform.fmu.export.structure import Needs, Structure
 from helioform.units import BASE_UNITS, ZERO_CELSIUS, parse_unit
 
+HOST_RTOL = 1.000000001e-6
+"""The default experiment's tolerance, which a host's solver needs in Model Exchange to come within 0.05 K.
+
+Hosts hand it to Co-Simulation too. The last digit tells it from one that a user chose, so that the kernel can keep
+the tolerance of `simulate`.
+"""
+
 _DAY = 86400.0  # s
 _HOUR = 3600.0  # s
 _LOG_CATEGORIES = ("logStatusWarning", "logStatusDiscard", "logStatusError")
@@ -56,7 +63,8 @@ def model_description(interface: Interface, structure: Structure, token: str) ->
         categories = SubElement(root, "LogCategories")
         for name in _LOG_CATEGORIES:
             _add(categories, "Category", name=name)
-        _add(root, "DefaultExperiment", **_experiment(interface), stepSize=_usual_step(interface))
+        experiment = _experiment(interface)
+        _add(root, "DefaultExperiment", **experiment, tolerance=HOST_RTOL, stepSize=_usual_step(interface))
         _add_variables(root, interface, structure)
         _add_structure(root, version, structure)
     return _document(root)

@@ -224,7 +224,7 @@ class _Table:
         added = {}
         for name in computed:
             if name in means:
-                facts = self.of_model(name, "mean over the last step")
+                facts = self.of_model(name, "mean over the last step (in Model Exchange, at this instant)")
                 added[name] = self.add(name, Source.MEAN, means.index(name), is_output=True, **facts)
             else:
                 facts = self.of_model(name)

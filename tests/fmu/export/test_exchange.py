@@ -1,8 +1,10 @@
 """Users' models with loops and events in both kinds of FMU; directional derivatives and the ModelStructure."""
 
+import fmpy
 import numpy as np
 import pytest
 from fmpy.validation import validate_fmu
+from scipy.integrate import trapezoid
 
 import helioform as hf
 from tests.fmu.export.hosts import KINDS, run
@@ -18,6 +20,19 @@ def test_a_loop_and_events_match_simulate(unpacked, fmi, kind):
     for name in ("T", "T_glass"):
         np.testing.assert_allclose(result[name][1:], (wanted if fmi > 1 else usual)[name], atol=0.005, rtol=0)
     assert result["Q_gain_integral"][-1] == pytest.approx(600 * wanted.Q_gain.values.sum(), rel=5e-4)
+
+
+@pytest.mark.parametrize("fmi", [2, 3])
+def test_in_model_exchange_a_mean_output_is_the_rate_for_the_host_to_integrate(unpacked, fmi):
+    folder = unpacked("flat-plate", fmi)
+    result = fmpy.simulate_fmu(str(folder), fmi_type="ModelExchange", stop_time=600, output_interval=0.5)
+    heat = result["Q_useful"]
+    assert np.ptp(heat) > 500  # it is warming up, so a value that lagged would show
+    np.testing.assert_array_equal(heat, result["Q_useful_instant"])
+    np.testing.assert_allclose(result["efficiency"], heat / result["Q_solar"])
+    wanted = 600 * hf.simulate("flat-plate", stop=600, step=600).Q_useful.item()
+    totals = [trapezoid(heat, result["time"]), result["Q_useful_integral"][-1]]
+    assert totals == pytest.approx([wanted, wanted], rel=1e-4)
 
 
 @pytest.mark.parametrize("kind", ["CoSimulation", "ModelExchange"])

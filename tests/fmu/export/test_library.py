@@ -1,4 +1,4 @@
-"""Every library model in every version of FMI, under FMPy, against `simulate`."""
+"""Every library model in every version of FMI, under FMPy at its default tolerance, against `simulate`."""
 
 from functools import cache
 
@@ -33,8 +33,7 @@ def differences(folder, model, kind, is_embedded=False):
     series, site = ({}, {}) if is_embedded else (weather().series, weather().site)
     columns = {v.name: series[v.name][ROWS] for v in variables if v.causality == "input" and v.name in series}
     place = {v.name: site[v.name] for v in variables if v.name in site and v.name != "longitude"}
-    tolerance = 1e-6 if kind == "ModelExchange" else None
-    result = run(folder, kind, weather().edges[ROWS.start : ROWS.stop + 1], columns, tolerance, **place)
+    result = run(folder, kind, weather().edges[ROWS.start : ROWS.stop + 1], columns, **place)
     kelvins, shares = [], []
     for name, wanted in simulated(model).items():
         if wanted.units == "K":

@@ -36,6 +36,15 @@ def test_it_starts_at_any_time(instance, fmi, start):
     assert shifted["T"] == pytest.approx(usual["T"], abs=1e-4)
 
 
+@with_states
+def test_a_chosen_tolerance_is_used_and_the_suggested_one_means_that_of_simulate(instance, fmi):
+    suggested = float(instance(Shuttered, fmi).description.defaultExperiment.tolerance)
+    usual, tight = (hf.simulate(Shuttered, stop=3600, step=3600, rtol=r)["T"].item() for r in (None, 1e-6))
+    assert abs(usual - tight) > 1e-5
+    found = [instance(Shuttered, fmi).start(0, r).step(3600)["T"] for r in (None, suggested, 1e-6)]
+    assert found == pytest.approx([usual, usual, tight], abs=1e-7)
+
+
 def test_it_takes_steps_of_any_size(instance):
     wanted = hf.simulate(Shuttered, inputs={"G": 200}, stop=1800, step=1800, rtol=1e-8)
     one = instance(Shuttered)

@@ -17,7 +17,7 @@ typedef struct {
 #define EXPORT __attribute__((visibility("default")))
 #endif
 
-static void fmu_emit(fmu_callback logger, void *instance, const char *name, int status, const char *message) {
+FMU_LAYER void fmu_emit(fmu_callback logger, void *instance, const char *name, int status, const char *message) {
   char format[2 * FMU_LONGEST_MESSAGE];
   fmu_escape(message, format);
   ((fmi_logger)logger)(instance, name, status, status == FMU_WARNING ? "warning" : "error", format);

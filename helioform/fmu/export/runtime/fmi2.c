@@ -11,7 +11,7 @@ typedef fmi2Status fmu_status;
   FMU_ENTER(c, modes);      \
   return (fmi2Status)(result)
 
-static void fmu_emit(fmu_callback logger, void *environment, const char *name, int status, const char *message) {
+FMU_LAYER void fmu_emit(fmu_callback logger, void *environment, const char *name, int status, const char *message) {
   char format[2 * FMU_LONGEST_MESSAGE];
   fmu_escape(message, format);
   ((fmi2CallbackLogger)logger)(environment, name, (fmi2Status)status, fmu_category(status), format);

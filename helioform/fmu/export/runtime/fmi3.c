@@ -17,7 +17,7 @@ typedef fmi3Status fmu_status;
   return (fmi3Status)(result)
 #define REFERENCES fmi3Instance c, const fmi3ValueReference references[], size_t count
 
-static void fmu_emit(fmu_callback logger, void *environment, const char *name, int status, const char *message) {
+FMU_LAYER void fmu_emit(fmu_callback logger, void *environment, const char *name, int status, const char *message) {
   ((fmi3LogMessageCallback)logger)(environment, (fmi3Status)status, fmu_category(status), message);
 }
 

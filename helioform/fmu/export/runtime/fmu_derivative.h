@@ -73,8 +73,8 @@ static inline int fmu_check_direction(fmu *f, const uint32_t *unknowns, size_t r
   return FMU_OK;
 }
 
-static inline int fmu_derivative(fmu *f, const uint32_t *unknowns, size_t rows, const uint32_t *knowns, size_t columns,
-                                 const double *seed, double *result) {
+FMU_CORE int fmu_derivative(fmu *f, const uint32_t *unknowns, size_t rows, const uint32_t *knowns, size_t columns,
+                            const double *seed, double *result) {
   if ((rows && (!unknowns || !result)) || (columns && (!knowns || !seed))) return fmu_null(f);
   if (fmu_check_direction(f, unknowns, rows, knowns, columns, seed)) return FMU_ERROR;
   hf_solver *s = &f->solver;

@@ -27,7 +27,7 @@ static inline int fmu_set_states(fmu *f, const double *x, size_t count) {
   return FMU_OK;
 }
 
-static inline int fmu_get_states(fmu *f, double *x, size_t count) {
+FMU_CORE int fmu_get_states(fmu *f, double *x, size_t count) {
   if (fmu_check_array(f, x, count, FMU_NSTATES)) return FMU_ERROR;
   int is_trial = 0;
   const int status = f->state.has_started ? FMU_OK : fmu_begin_reading(f, &is_trial);
@@ -42,7 +42,7 @@ static inline int fmu_get_nominals(fmu *f, double *nominals, size_t count) {
   return FMU_OK;
 }
 
-static inline int fmu_get_rates(fmu *f, double *rates, size_t count) {
+FMU_CORE int fmu_get_rates(fmu *f, double *rates, size_t count) {
   if (fmu_check_array(f, rates, count, FMU_NSTATES)) return FMU_ERROR;
   const int status = fmu_evaluate(f, FMU_HAS_RATES);
   if (status) return status;
@@ -52,7 +52,7 @@ static inline int fmu_get_rates(fmu *f, double *rates, size_t count) {
   return FMU_OK;
 }
 
-static inline int fmu_get_indicators(fmu *f, double *indicators, size_t count) {
+FMU_CORE int fmu_get_indicators(fmu *f, double *indicators, size_t count) {
   if (fmu_check_array(f, indicators, count, HF_NWHEN)) return FMU_ERROR;
   const int status = HF_NWHEN ? fmu_evaluate(f, FMU_HAS_WATCH) : FMU_OK;
   if (!status) EACH(i, HF_NWHEN) indicators[i] = fmu_indicator(f, i);
@@ -64,7 +64,7 @@ static inline double fmu_next_event(const fmu *f) {
 }
 
 /* After a step of the host's solver: check the assertions, and ask for any event that the host has passed. */
-static inline int fmu_complete_step(fmu *f, int *needs_event) {
+FMU_CORE int fmu_complete_step(fmu *f, int *needs_event) {
   hf_solver *s = &f->solver;
   *needs_event = f->state.time >= fmu_next_event(f);
   if (fmu_evaluate(f, FMU_HAS_WATCH)) return FMU_ERROR;
@@ -77,7 +77,7 @@ static inline int fmu_complete_step(fmu *f, int *needs_event) {
 }
 
 /* Let every due event act. One call is enough. */
-static inline int fmu_update(fmu *f, int *have_states_changed) {
+FMU_CORE int fmu_update(fmu *f, int *have_states_changed) {
   hf_solver *s = &f->solver;
   const double now = f->state.time, tick = s->lane[0].tick;
   fmu_save(f, &f->backup);

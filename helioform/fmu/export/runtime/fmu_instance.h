@@ -55,7 +55,7 @@ typedef struct {
 } fmu;
 
 /* Each version's layer hands a finished message to the host's logger. */
-static void fmu_emit(fmu_callback logger, void *environment, const char *name, int status, const char *message);
+FMU_LAYER void fmu_emit(fmu_callback logger, void *environment, const char *name, int status, const char *message);
 
 static inline const char *fmu_category(int status) {
   return status == FMU_WARNING ? "logStatusWarning" : status == FMU_DISCARD ? "logStatusDiscard" : "logStatusError";
@@ -199,7 +199,8 @@ static inline int fmu_set_up(fmu *f, int has_tolerance, double tolerance, double
   if (fmu_check_time(f, start)) return FMU_ERROR;
   if (has_stop && !(stop >= start)) return fmu_log(f, FMU_ERROR, "the stop time, %g s, is before the start.", stop);
   if (has_tolerance && !(tolerance >= 0)) return fmu_log(f, FMU_ERROR, "the tolerance cannot be %g.", tolerance);
-  if (has_tolerance && tolerance > 0 && !f->state.is_exchange) f->solver.rtol = hf_min(hf_max(tolerance, 1e-12), 0.01);
+  const int is_chosen = has_tolerance && tolerance > 0 && fabs(tolerance / FMU_HOST_RTOL - 1) > 1e-12;
+  if (!f->state.is_exchange) f->solver.rtol = is_chosen ? hf_min(hf_max(tolerance, 1e-12), 0.01) : FMU_RTOL;
   f->state.time = start;
   f->state.stop = has_stop ? stop : INFINITY;
   f->fresh = 0;

@@ -34,7 +34,7 @@ static inline int fmu_get_state(fmu *f, void **saved) {
   return FMU_OK;
 }
 
-static inline int fmu_set_state(fmu *f, const void *saved) {
+FMU_CORE int fmu_set_state(fmu *f, const void *saved) {
   if (fmu_check_snapshot(f, saved)) return FMU_ERROR;
   fmu_restore(f, (const fmu_snapshot *)saved);
   f->fresh = 0;

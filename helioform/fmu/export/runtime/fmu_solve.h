@@ -160,7 +160,7 @@ static inline int fmu_evaluate(fmu *f, int wanted) {
 }
 
 /* EnergyPlus initialises before it sets any input, so there the start waits for the first step. */
-static inline int fmu_initialize(fmu *f) {
+FMU_CORE int fmu_initialize(fmu *f) {
   fmu_save(f, &f->backup);
   const int status = fmu_settle(f);
   if (status || FMU_ENERGYPLUS) fmu_restore(f, &f->backup);

@@ -41,7 +41,7 @@ static inline int fmu_advance(fmu *f, double end) {
 }
 
 /* The host's `time` may differ from the FMU's by rounding, even that of a 32-bit float. */
-static inline int fmu_step(fmu *f, double time, double step) {
+FMU_CORE int fmu_step(fmu *f, double time, double step) {
   const fmu_state *state = &f->state;
   const double end = time + step;
   if (!(step >= 0)) return fmu_log(f, FMU_ERROR, "a step cannot be %g s long.", step);

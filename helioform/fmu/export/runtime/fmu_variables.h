@@ -62,7 +62,7 @@ static inline int fmu_read(fmu *f, const fmu_variable *v, double *value) {
   return status;
 }
 
-static inline int fmu_get(fmu *f, const uint32_t *references, size_t count, double *values) {
+FMU_CORE int fmu_get(fmu *f, const uint32_t *references, size_t count, double *values) {
   if (count && (!references || !values)) return fmu_null(f);
   for (size_t i = 0; i < count; i++) {
     const fmu_variable *v = fmu_find(f, references[i]);
@@ -91,7 +91,7 @@ static inline int fmu_admit(fmu *f, const fmu_variable *v, double number, double
 }
 
 /* Sets all of the values, or none. */
-static inline int fmu_set(fmu *f, const uint32_t *references, size_t count, const double *values) {
+FMU_CORE int fmu_set(fmu *f, const uint32_t *references, size_t count, const double *values) {
   if (count && (!references || !values)) return fmu_null(f);
   double kept = 0;
   for (size_t i = 0; i < count; i++) {
