@@ -1,7 +1,8 @@
 """Bytes to text, however an editor or a spreadsheet saved them."""
 
 import codecs
-import re
+from contextlib import suppress
+from typing import Any
 
 from helioform.errors import InputError
 
@@ -13,13 +14,10 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-# Numbers read alike in every code page, but °C does not, and so it tells some from that of western Windows.
-_DEGREES_CELSIUS = {
-    "°C".encode(encoding): encoding for encoding in ("cp850", "mac-roman", "gbk", "cp932", "cp949")
-}
-_NOT_ASCII = re.compile(rb"[\x80-\xff]+")
-_SEARCHED = 2**20  # bytes
-_STRAY = re.compile("[\udc80-\udcff]+")  # how Python escapes the bytes that it cannot decode
+# Numbers read alike in every code page, but °C does not, and so it tells these apart.
+_CODE_PAGES = ("cp1252", "cp850", "mac-roman", "gbk", "cp932", "cp949")
+_HEAD = 2**16  # bytes searched for it
+_WESTERN = "helioform.cp1252"  # the name of a handler of decoding errors
 
 
 def _marked_encoding(data: bytes) -> str | None:
@@ -33,27 +31,23 @@ def _marked_encoding(data: bytes) -> str | None:
     return None
 
 
-def _utf8(data: bytes) -> str | None:
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        return None
+def _as_western(error: Any) -> tuple[str, int]:
+    return error.object[error.start : error.end].decode("cp1252", errors="replace"), error.end
+
+
+codecs.register_error(_WESTERN, _as_western)
 
 
 def _unmarked(data: bytes) -> str:
-    if (text := _utf8(data)) is not None:
-        return text
-    # The other code pages' degree signs also occur within UTF-8's letters, so only the rest is searched.
-    rest = _NOT_ASCII.sub(lambda run: run[0] if _utf8(run[0]) is None else b"", data[:_SEARCHED])
-    if b"\xb0C" not in rest:
-        for degrees, encoding in _DEGREES_CELSIUS.items():
-            if degrees in rest:
-                return data.decode(encoding, errors="replace")
+    with suppress(UnicodeDecodeError):
+        return data.decode("utf-8")
+    # The degree signs' bytes also occur within UTF-8's letters, where they do not count.
+    escaped = data[:_HEAD].decode("utf-8", errors="surrogateescape")
+    fitting = (page for page in _CODE_PAGES if "°C".encode(page).decode(errors="surrogateescape") in escaped)
+    if (page := next(fitting, "cp1252")) != "cp1252":
+        return data.decode(page, errors="replace")
     # Rows pasted from one file into another mix the two. Windows-1252 is hardly ever valid UTF-8 by chance.
-    return _STRAY.sub(
-        lambda run: run[0].encode(errors="surrogateescape").decode("cp1252", errors="replace"),
-        data.decode("utf-8", errors="surrogateescape"),
-    )
+    return data.decode("utf-8", errors=_WESTERN)
 
 
 def decode(data: bytes, name: str = "The file", encoding: str | None = None) -> str:
