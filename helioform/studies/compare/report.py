@@ -5,6 +5,7 @@ import json
 import math
 import os
 import warnings
+from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -51,7 +52,8 @@ def report_of(result: xr.Dataset, *, rank_by: str | None = None, recipe: str = "
     best, listed = ranking.at_best(shown), ranking.order[:_MOST_ROWS]
     about = ranking.about
     variants, status = shown.shape[1], by_case(result, "status")
-    columns = [ranking.variant(number) for number in range(variants)] if 1 < variants <= _MOST_COLUMNS else []
+    axes = {name: json.loads(result[name].attrs["labels"]) for name in result["status"].dims[1:]}
+    columns = list(map(", ".join, product(*axes.values()))) if 1 < variants <= _MOST_COLUMNS else []
     sites: list[dict[str, Any]] = [
         {name: values[index] for name, values in about.items()}
         | {
@@ -70,7 +72,7 @@ def report_of(result: xr.Dataset, *, rank_by: str | None = None, recipe: str = "
         title=f"{result.attrs['model']} at {count:,} site{'s' * (count > 1)}",
         record=result.attrs,
         parameters=json.loads(result.attrs["parameters"]),
-        axes={name: json.loads(result[name].attrs["labels"]) for name in result["status"].dims[1:]},
+        axes=axes,
         counts={
             "sites": count,
             "variants": variants,

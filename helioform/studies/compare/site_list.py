@@ -35,6 +35,7 @@ _IRRADIANCE = re.compile(r"ghi|dni|dhi|poa\w*|gh|dn")
 _SETTING = re.compile(r"set[ :]+(\S+?)(?:\s+\[(.+)\])?", re.IGNORECASE)
 _UNIT = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$")
 _DECIMAL_COMMA = re.compile(r"[-+−]?(?![1-9]\d{0,2},\d{3}$)\d[\d\s.]*,\d+")  # which sets off no thousands
+_TOTAL = re.compile(r"((grand )?totals?|sum|mean|average):?", re.IGNORECASE)
 _GENERATED = ("clearsky", "pvgis")
 _HEAD_BYTES, _HEAD_ROWS = 8192, 30
 _ZONES_YEAR = 2024  # whose rules give a zone's offset, so that a list always means the same
@@ -109,13 +110,13 @@ def is_result(path: str) -> bool:
         return b"Helioform comparison" in file.read(2**20)
 
 
-def from_file(path: str) -> list[Entry] | None:
+def from_file(path: str, encoding: str | None = None) -> list[Entry] | None:
     """The sites that a file lists, or None if it is no such list. Its paths are relative to itself."""
     layout = _layout(path)
     if layout is None:
         return None
     try:
-        rows = list(_rows(decode(read_file(path).data, path), layout[0]))[layout[1] :]
+        rows = list(_rows(decode(read_file(path).data, path, encoding), layout[0]))[layout[1] :]
     except csv.Error as error:
         raise InputError(
             f"{path} is not a table of sites: {error}. Check its quotation marks.", "sites"
@@ -162,6 +163,9 @@ def _entries(name: str, rows: list[Row], folder: str) -> list[Entry]:
     entries, assumed = [], 0
     for line, cells in body:
         if cells == headings or (cells[0].startswith("#") and not any(cells[1:])):
+            continue
+        if line == body[-1][0] and _TOTAL.fullmatch(cells[0]):
+            warn(f"{name}, line {line}: the row {cells[0]} is taken to sum up the others, and is left out.")
             continue
         if any(cells[len(headings) :]) or any(
             "\n" in cell for cell in cells[: len(headings)] if cell.count("\n") > 1

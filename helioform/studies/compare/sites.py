@@ -108,7 +108,7 @@ class _Finder:
             yield from self._files(text, glob.glob(path, recursive=True), is_folder=False)
         elif os.path.realpath(path) in self.outputs and os.path.exists(path):
             raise InputError(f"{text} is both read and written. Give the output another name.", "out")
-        elif (entries := site_list.from_file(path)) is not None:
+        elif (entries := site_list.from_file(path, self.options.get("encoding"))) is not None:
             yield from self._listed(entries)
         else:
             yield Site(_stem(path), path, self.options)
@@ -141,6 +141,8 @@ class _Finder:
     def _listed(self, entries: list[site_list.Entry]) -> Iterator[Site]:
         for entry in entries:
             options = {**self.options, **entry.options}
+            if _SCHEME.match(entry.source):  # the code page was the list's own
+                options.pop("encoding", None)
             yield Site(_text(entry.name) or _stem(entry.source), entry.source, options, entry.settings)
 
 

@@ -169,3 +169,11 @@ def test_weather_is_not_taken_for_a_list(tmp_path):
     (tmp_path / "logger.csv").write_text("station,time,lat,lon,GHI\nA,2020-01-01 01:00,1,2,0\n")
     for path in (*tmp_path.iterdir(), pvlib_folder() / "data" / SAMPLES["greensboro"]):
         assert not site_list.is_list(str(path))
+
+
+def test_a_list_in_a_code_page_with_a_total_row(tmp_path):
+    path = tmp_path / "sites.csv"
+    path.write_text("name,source,lat,lon\nدمشق,clearsky,33.5,36.3\nTotal,,33.5,36.3\n", "cp1256")
+    with pytest.warns(hf.HelioformWarning, match="line 3: the row Total"):
+        assert [site.name for site in find_sites(path, {"encoding": "cp1256"})] == ["دمشق"]
+    assert find_sites(path, {"encoding": "cp1256"})[0].options == {}
