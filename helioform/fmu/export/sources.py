@@ -25,7 +25,7 @@ _LONGEST_TEXT = 300  # characters of a name or a message
 
 
 def fmu_sources(interface: Interface) -> tuple[dict[str, str], str]:
-    """The files by name, and the token that tells this model from every other. Only the `.c` file is a version's own."""
+    """The files by name, and the token that tells this model from every other, in any version of FMI."""
     runtime = resources.files(__package__).joinpath("runtime")
     files = kernel_sources(_program(interface))
     files |= {file.name: file.read_text("utf-8") for file in runtime.iterdir() if file.name.endswith(".h")}

@@ -1,10 +1,14 @@
 """Driving an FMU through FMPy: call by call, or a whole run beside `simulate`."""
 
 import ctypes
+from functools import cache
+from unittest import mock
 
 import fmpy
 import numpy as np
 from fmpy import fmi1, fmi2, fmi3
+from fmpy.validation import validate_fmu
+from lark import Lark
 
 KINDS = [
     (1, "CoSimulation"),
@@ -13,6 +17,20 @@ KINDS = [
     (2, "ModelExchange"),
     (3, "ModelExchange"),
 ]
+
+
+@cache
+def _remembering_parser(grammar, **options):
+    parser = Lark(grammar, **options)
+    parse = parser.parse
+    parser.parse = cache(lambda name: bool(parse(name)))
+    return parser
+
+
+def findings(folder):
+    """What `validate_fmu` finds. Its parser of names takes nearly all of the time, so it sees each name once."""
+    with mock.patch("lark.Lark", _remembering_parser):
+        return validate_fmu(str(folder.with_name("x.fmu")))
 
 
 class Instance:
@@ -120,10 +138,9 @@ def held(edges, columns):
 
 def run(folder, kind, edges, columns=None, tolerance=None, **start_values):
     """FMPy's own run, with a row for each edge: the last before the inputs change there."""
-    pieces = 1 if kind == "CoSimulation" else 6  # FMPy allows CVode 500 steps between two outputs
     result = fmpy.simulate_fmu(
         str(folder), fmi_type=kind, start_time=edges[0], stop_time=edges[-1],
-        output_interval=(edges[1] - edges[0]) / pieces, relative_tolerance=tolerance or None,
+        output_interval=edges[1] - edges[0], relative_tolerance=tolerance or None,
         input=held(edges, columns) if columns else None, start_values=start_values,
         model_description=fmpy.read_model_description(folder, validate=False),
     )  # fmt: skip

@@ -3,11 +3,10 @@
 import fmpy
 import numpy as np
 import pytest
-from fmpy.validation import validate_fmu
 from scipy.integrate import trapezoid
 
 import helioform as hf
-from tests.fmu.export.hosts import KINDS, run
+from tests.fmu.export.hosts import KINDS, findings, run
 from tests.fmu.export.models import Ball, Schedule, Settled, Shuttered, Static
 
 
@@ -46,7 +45,7 @@ def test_in_model_exchange_a_mean_output_is_the_rate_for_the_host_to_integrate(u
     ],
 )
 def test_closed_forms(unpacked, model, stop, exact, kind):
-    assert validate_fmu(str(unpacked(model).with_name("x.fmu"))) == []
+    assert findings(unpacked(model)) == []
     result = run(unpacked(model), kind, np.linspace(0, stop, 5), tolerance=1e-7)
     assert {name: result[name][-1] for name in exact} == pytest.approx(exact, abs=1e-3)
 

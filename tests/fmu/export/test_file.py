@@ -8,10 +8,9 @@ import zipfile
 
 import fmpy
 import pytest
-from fmpy.validation import validate_fmu
 
 import helioform as hf
-from tests.fmu.export.hosts import Instance
+from tests.fmu.export.hosts import Instance, findings
 from tests.fmu.export.models import AWKWARD, Awkward, Shuttered
 
 
@@ -30,6 +29,16 @@ def test_variables_have_units_bounds_and_descriptions(unpacked, fmi):
     assert [variables[f"Q_loss{end}"].unit for end in ("", "_instant", "_integral")] == ["W", "W", "J"]
 
 
+def test_the_validator_sees_a_bad_name_each_time(unpacked, tmp_path):
+    with (
+        zipfile.ZipFile(unpacked(Shuttered).with_name("x.fmu")) as good,
+        zipfile.ZipFile(tmp_path / "x.fmu", "w") as bad,
+    ):
+        for name in good.namelist():
+            bad.writestr(name, good.read(name).replace(b'name="T_shut"', b'name="T shut"'))
+    assert ["T shut" in found for _ in range(2) for found in findings(tmp_path / "x")] == [True, True]
+
+
 def test_the_page_has_the_equations_and_the_build_description_names_the_sources(unpacked):
     folder = unpacked(Shuttered, 3)
     assert "der(T) = Q_gain - Q_loss" in (folder / "documentation/index.html").read_text("utf-8")
@@ -40,7 +49,7 @@ def test_the_page_has_the_equations_and_the_build_description_names_the_sources(
 
 def test_awkward_text_stays_text(unpacked):
     folder = unpacked(Awkward)
-    assert validate_fmu(str(folder.with_name("x.fmu"))) == []
+    assert findings(folder) == []
     variables = {v.name: v for v in fmpy.read_model_description(folder).modelVariables}
     assert variables["θ"].description == AWKWARD
     page = (folder / "documentation/index.html").read_text("utf-8")

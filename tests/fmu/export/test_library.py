@@ -5,12 +5,11 @@ from functools import cache
 import fmpy
 import numpy as np
 import pytest
-from fmpy.validation import validate_fmu
 
 import helioform as hf
 from helioform.models.catalog import LIBRARY
 from helioform.weather import drive
-from tests.fmu.export.hosts import KINDS, run
+from tests.fmu.export.hosts import KINDS, findings, run
 
 WEATHER = "sample:greensboro"
 ROWS = slice(100 * 24, 103 * 24)  # three days of April
@@ -53,14 +52,14 @@ def differences(folder, model, kind, is_embedded=False):
     "model",
     [name if name == "flat-plate" else pytest.param(name, marks=pytest.mark.slow) for name in LIBRARY],
 )
-@pytest.mark.parametrize("fmi", [1, 2, 3])
-def test_an_fmu_is_valid_and_matches_simulate(unpacked, model, fmi):
-    folder = unpacked(model, fmi)
-    assert validate_fmu(str(folder.with_name("x.fmu"))) == []
-    for kind in (kind for version, kind in KINDS if version == fmi):
-        kelvins, share = differences(folder, model, kind)
-        assert kelvins < 0.05
-        assert share < 5e-4
+def test_each_version_is_valid_and_matches_simulate(unpacked, model):
+    """One test for a model, so that parallel workers do not each compile and simulate it."""
+    for fmi in (1, 2, 3):
+        assert findings(unpacked(model, fmi)) == [], fmi
+    for fmi, kind in KINDS:
+        kelvins, share = differences(unpacked(model, fmi), model, kind)
+        assert kelvins < 0.05, (fmi, kind)
+        assert share < 5e-4, (fmi, kind)
 
 
 @pytest.mark.parametrize("kind", ["CoSimulation", "ModelExchange"])

@@ -9,10 +9,9 @@ import numpy as np
 import pandas as pd
 import pvlib
 import pytest
-from fmpy.validation import validate_fmu
 
 import helioform as hf
-from tests.fmu.export.hosts import run
+from tests.fmu.export.hosts import findings, run
 from tests.fmu.export.models import Awkward
 from tests.fmu.export.test_library import ROWS, WEATHER, simulated, weather
 
@@ -79,7 +78,7 @@ def for_energyplus(instance):
 
 def test_energyplus_gets_only_what_it_can_read(unpacked, for_energyplus):
     folder = unpacked("flat-plate", host="energyplus")
-    assert validate_fmu(str(folder.with_name("x.fmu"))) == []
+    assert findings(folder) == []
     root = ElementTree.parse(folder / "modelDescription.xml").getroot()
     assert root.get("fmiVersion") == "1.0"
     assert {name for real in root.iter("Real") for name in real.attrib} <= {
