@@ -17,48 +17,43 @@ class EnergyPlus:
     """One simulation. EnergyPlus may end the process that calls it, so only the worker makes one."""
 
     def __init__(self, library: str) -> None:
-        # Keeping the GIL over each call saves a fifth of its cost, and the worker has no other thread.
-        self._library = ctypes.PyDLL(library)
-        self._library.stateNew.restype = c_void_p
-        self._state = c_void_p(self._library.stateNew())
-        self._callbacks: list[Any] = []  # which C does not keep alive
+        self.library = ctypes.CDLL(library)
+        self.library.stateNew.restype = c_void_p
+        self._state = c_void_p(self.library.stateNew())
         self._handles: dict[tuple[str, ...], int] = {}  # it warns of an actuator that is looked up twice
-        self.step_hours = self._bound("systemTimeStep", c_double)
-        self.zone_step_hours = self._bound("zoneTimeStep", c_double)
         self.is_warming_up = self._bound("warmupFlag", c_int)
         self.kind_of_run = self._bound("kindOfSim", c_int)
         self.day_of_year = self._bound("dayOfYear", c_int)
         self.month = self._bound("month", c_int)
 
-    def _bound(self, name: str, result: Any, *arguments: Any) -> Callable[..., Any]:
-        function = self._library[name]
+    def _bound(self, name: str, result: Any) -> Callable[..., Any]:
+        function = self.library[name]
         function.restype = result
-        return partial(function, self._state, *arguments)
+        return partial(function, self._state)
 
     def run(self, arguments: tuple[str, ...]) -> int:
         words = [word.encode() for word in ("energyplus", *arguments)]
         return int(self._bound("energyplus", c_int)(len(words), (c_char_p * len(words))(*words)))
 
-    def on(self, point: str, action: Callable[[Any], None], *more: bytes, kind: Any = ON_STATE) -> None:
-        self._callbacks.append(kind(action))
-        self._bound(point, None)(self._callbacks[-1], *more)
+    def on(self, point: str, callback: Any, *more: bytes) -> None:
+        """Register a C function, which the caller must keep alive."""
+        self._bound(point, None)(callback, *more)
 
     def request(self, variable: Variable) -> None:
         """Before the run, ask for a variable to be kept."""
         self._bound("requestVariable", None)(*(word.upper().encode() for word in variable))
 
-    def variable(self, variable: Variable) -> Callable[[], float]:
-        return self._bound("getVariableValue", c_double, self._handle("getVariableHandle", *variable))
+    def variable(self, variable: Variable) -> int:
+        return self._handle("getVariableHandle", *variable)
 
-    def internal(self, kind: str, key: str) -> Callable[[], float]:
-        handle = self._handle("getInternalVariableHandle", kind, key)
-        return self._bound("getInternalVariableValue", c_double, handle)
+    def internal(self, kind: str, key: str) -> int:
+        return self._handle("getInternalVariableHandle", kind, key)
 
-    def actuator(self, kind: str, control: str, key: str) -> Callable[[float], None]:
-        handle = self._handle("getActuatorHandle", kind, control, key)
-        setter = self._bound("setActuatorValue", None, handle)
-        setter.func.argtypes = (c_void_p, c_int, c_double)  # type: ignore[attr-defined]
-        return setter
+    def actuator(self, kind: str, control: str, key: str) -> int:
+        return self._handle("getActuatorHandle", kind, control, key)
+
+    def actuate(self, handle: int, value: float) -> None:
+        self._bound("setActuatorValue", None)(handle, c_double(value))
 
     def _handle(self, function: str, *words: str) -> int:
         if words not in self._handles:

@@ -20,12 +20,13 @@ from helioform.fmu.energyplus.building import FUELS, Site, load_building, load_s
 from helioform.fmu.energyplus.collector import Prepared, prepare
 from helioform.fmu.energyplus.engine import Finished, find_library, run_jobs
 from helioform.fmu.energyplus.idf import Document
-from helioform.fmu.energyplus.job import Intake, Job, Pumped, Variable
+from helioform.fmu.energyplus.job import Intake, Job, Pumped, Report, Variable
 from helioform.models.catalog import Case, resolve
 from helioform.models.language.flat import FlatVariable
 from helioform.models.language.location import Location
 from helioform.models.language.values import checked
 from helioform.solvers import diagnosis, results, storage
+from helioform.solvers.kernel.build import FLAGS, build
 from helioform.solvers.kernel.stepper import Stepper
 from helioform.solvers.simulate import DEFAULT_RTOL, gather_settings
 from helioform.solvers.summary import JOULES_PER_KWH
@@ -247,9 +248,11 @@ def _option(name: str, options: Mapping[str, Any], unit: str, default: float, le
 def _run(plan: Plan, library: str, scratch: Path, out: Path | None) -> xr.Dataset:
     # A component that the user placed stays in the baseline, and passes its fluid on unheated.
     idle = plan.link if isinstance(plan.link, Pumped) and plan.link.tank is None else None
+    source = Path(__file__).with_name("exchange.c")
+    exchange = str(build({source.name: source.read_text(encoding="utf-8")}, FLAGS))
     jobs = {
-        scratch / "coupled": Job(library, _ARGUMENTS, plan.link, plan.collector.for_worker()),
-        scratch / "baseline": Job(library, _ARGUMENTS, idle),
+        scratch / "coupled": Job(library, _ARGUMENTS, plan.link, plan.collector.for_worker(), exchange),
+        scratch / "baseline": Job(library, _ARGUMENTS, idle, None, exchange),
     }
     for folder, text in zip(jobs, (str(plan.document), plan.baseline), strict=True):
         folder.mkdir()
@@ -278,7 +281,7 @@ def _run(plan: Plan, library: str, scratch: Path, out: Path | None) -> xr.Datase
     notes = diagnosis.findings(plan.collector.problem.dae, stepper.outcome(), moment)
     notes += _severe(coupled, baseline)
     months, columns = _energies(plan, coupled, baseline)
-    notes += _doubts(plan, columns)
+    notes += _doubts(plan, columns, coupled.report)
     for note in notes:
         warn(note)
     record = plan.record | {
@@ -332,15 +335,25 @@ def _severe(coupled: Finished, baseline: Finished) -> list[str]:
     return notes
 
 
-def _doubts(plan: Plan, columns: Mapping[str, np.ndarray]) -> list[str]:
+def _why_idle(link: Pumped | Intake, report: Report) -> str:
+    if isinstance(link, Pumped):
+        return "it never gained heat, or its tank was always at the limit"
+    if not any(report.drawing):
+        return "this intake drew no outdoor air. Choose another"
+    if hours := sum(report.warm_mix) / 3600:
+        return (
+            f"in the {hours:.0f} h in which it had heat to give, return air had already warmed the mixed air to its "
+            "set point, so more heat would only have had to be cooled away. Choose another intake, or colder days"
+        )
+    return (
+        f"whenever it had heat to give, no air was drawn or it was above {link.bypass_above:.3g} °C outdoors"
+    )
+
+
+def _doubts(plan: Plan, columns: Mapping[str, np.ndarray], report: Report) -> list[str]:
     delivered, received = columns["delivered_kWh"].sum(), columns["received_kWh"].sum()
     if not columns["running_h"].any():
-        why = (
-            "its heat was never wanted, or no air was drawn"
-            if isinstance(plan.link, Intake)
-            else "it never gained heat, or its tank was always at the limit"
-        )
-        return [f"The collector never ran: {why}."]
+        return [f"The collector never ran: {_why_idle(plan.link, report)}."]
     notes = []
     if abs(delivered - received) > _AGREEMENT * abs(delivered):
         notes.append(

@@ -1,380 +1,217 @@
-"""The exchange inside EnergyPlus' iterations: it gets the step's mean heat, never an outlet temperature.
-
-EnergyPlus calls a component several times a step, and may then throw the step away for shorter ones. So each
-call is a trial from the state at the step's start, and only the last is kept, once the step has been reported.
-"""
+"""The side of the exchange that comes once a day or less: handles, restarts and the books. See exchange.c."""
 
 import ctypes
 import math
 import struct
 from collections.abc import Callable
+from ctypes import c_double, c_int64, c_void_p
 from typing import Any
 
 from helioform.fmu.energyplus.capi import WEATHER_FILE_RUN, EnergyPlus
-from helioform.fmu.energyplus.job import TANK_HEAT, TANK_TEMPERATURE, Collector, Intake, Pumped, Report
-
-_ZERO_CELSIUS, _DAY = 273.15, 86400.0
-_RUNNING, _ARRIVED, _ROUNDS = 1, 2, 100_000
-_SAME_TEMPERATURE = (
-    0.02  # K: a trial stands while the inlet moves less. Its heat is still handed over exactly
+from helioform.fmu.energyplus.job import (
+    LEAST_RISE,
+    NO_SET_POINT,
+    SET_UP,
+    SIMULATE,
+    TANK_HEAT,
+    TANK_TEMPERATURE,
+    Collector,
+    Intake,
+    Job,
+    Pumped,
+    Report,
+    Variable,
+    plant_sizes,
 )
-_SAME_FLOW = 1e-3
-_LEAST_FLOW = 1e-6  # kg/s
-_MOST_REPAID = 0.5  # of a step's own heat
-_CARRIED = 8e4  # J/kg: a rise of about 20 K
-_MOST_CARRIER_RISE = 34.0  # K; what it holds back is owed
-_LEAST_DEBT = 2e3  # J for which the loop runs on
-_LEAST_CARRIER = 0.01  # of the collector's flow
-NO_SET_POINT = -100.0  # °C; EnergyPlus marks a node without one by -999
-LEAST_RISE = 0.2  # K
+
+_DAY = 86400.0
+_ALIGNMENT = 64  # bytes, for the kernel's widest vectors
+_CALLS = {
+    "variable": "getVariableValue",
+    "internal": "getInternalVariableValue",
+    "actuate": "setActuatorValue",
+    "step_hours": "systemTimeStep",
+    "zone_step_hours": "zoneTimeStep",
+}
+_HANDLES = """inlet flow cp humidity set_outlet set_flow set_pump set_humidity
+    tank_temperature tank_heat set_point return_temperature return_flow"""
+_SUMS = "delivered running fan drawing warm_mix"
+
+
+def _fields(kind: Any, names: str) -> list[tuple[str, Any]]:
+    return [(name, kind) for name in names.split()]
+
+
+class _Sensor(ctypes.Structure):
+    _fields_ = (
+        *_fields(c_int64, "input is_sunlight is_cosine terms"),
+        ("handles", c_int64 * 2),
+        ("factors", c_double * 2),
+        *_fields(c_double, "offset least most"),
+    )
+
+
+class _Shared(ctypes.Structure):
+    _fields_ = (
+        *_fields(c_void_p, f"{' '.join(_CALLS)} advance restored open_day fail memory kept inputs sensors"),
+        *_fields(c_int64, "state_bytes sensor_count T_in_input m_flow_input is_active is_carrier is_direct"),
+        *_fields(c_int64, _HANDLES),
+        *_fields(c_double, "design_flow least_gain limit bypass_above least_rise no_set_point"),
+        *_fields(c_double, f"time failed_end T_out owed {_SUMS}"),
+    )
 
 
 class CollectorFailed(Exception):
     """The report holds the step, which the parent repeats to explain it."""
 
 
-class Trials:
-    """The kernel, called as `Stepper` calls it but without numpy or CasADi, which take seconds to import."""
-
-    def __init__(self, collector: Collector, report: Report) -> None:
-        self.collector, self.report = collector, report
-        self._library = library = ctypes.PyDLL(collector.library)
-        pointer, real, count = ctypes.c_void_p, ctypes.c_double, ctypes.c_int64
-        library.hf_batch_bytes.restype = library.hf_state_bytes.restype = count
-        library.hf_create.argtypes = (pointer, pointer, real, real)
-        library.hf_advance.argtypes = (pointer, pointer, real, real, pointer, count)
-        self._block = ctypes.create_string_buffer(library.hf_batch_bytes() + 64)
-        self._memory = pointer(ctypes.addressof(self._block) + -ctypes.addressof(self._block) % 64)
-        self._size = library.hf_state_bytes()
-        self.inputs = (real * len(collector.inputs))(*collector.inputs)
-        self._outputs = (real * 3)()
-        self.restart(0.0)
-
-    def restart(self, time: float) -> None:
-        self._library.hf_free(self._memory)
-        ctypes.memset(self._block, 0, len(self._block))
-        parameters = (ctypes.c_double * len(self.collector.parameters))(*self.collector.parameters)
-        self._library.hf_create(self._memory, parameters, time, self.collector.rtol)
-        self.time, self.T_out = time, math.inf
-        self._kept = ctypes.string_at(self._memory, self._size)
-        self._tried: tuple[float, float, float] | None = None
-        self._heat = 0.0
-
-    def heat(self, seconds: float, T_in: float, m_flow: float) -> float:
-        """The mean heat rate if the step lasts this long with this inlet, in °C, and this flow."""
-        if tried := self._tried:
-            if (
-                seconds == tried[0]
-                and abs(m_flow - tried[2]) <= _SAME_FLOW * m_flow
-                and (abs(T_in - tried[1]) < _SAME_TEMPERATURE or not m_flow)
-            ):
-                return self._heat
-            ctypes.memmove(self._memory, self._kept, self._size)
-            self._library.hf_restored(self._memory)
-        inputs, end, phase = self.inputs, self.time + seconds, _RUNNING
-        inputs[self.collector.m_flow] = m_flow
-        if self.collector.T_in is not None:
-            inputs[self.collector.T_in] = T_in + _ZERO_CELSIUS
-        while phase == _RUNNING:
-            phase = self._library.hf_advance(self._memory, inputs, self.time, end, self._outputs, _ROUNDS)
-        if phase != _ARRIVED:
-            self.report.state, self.report.failed_step = self.saved(), (end, tuple(inputs))
-            raise CollectorFailed
-        self._tried, self._heat = (seconds, T_in, m_flow), self._outputs[0] if m_flow else 0.0
-        return self._heat
-
-    def keep(self, seconds: float) -> None:
-        """Make the last trial the state."""
-        self._kept, self._tried = ctypes.string_at(self._memory, self._size), None
-        self.time += seconds
-        self.T_out = self._outputs[1] - _ZERO_CELSIUS
-
-    def fan_power(self) -> float:
-        return float(self._outputs[2])
-
-    def is_cold(self, T_in: float) -> bool:
-        """Whether it is dark, and the collector no warmer than this inlet."""
-        return self.T_out < T_in and not any(map(self.inputs.__getitem__, self.collector.sunlight))
-
-    def saved(self) -> bytes:
-        return self._kept + struct.pack("d", self.time)
-
-
 class Exchange:
-    """The clock and the books. The collector rests through sizing, and starts afresh on each day of warm-up."""
+    """The collector rests through sizing, and starts afresh on each day of warm-up.
 
-    def __init__(self, engine: EnergyPlus, collector: Collector | None, report: Report) -> None:
-        self.engine, self.report = engine, report
-        self.trials = Trials(collector, report) if collector else None
-        self.readings = collector.readings if collector else ()
-        for _, reading, *_ in self.readings:
-            for variable, _ in reading.terms:
-                engine.request(variable)
-        self._sensors: list[Any] = []
-        self.is_open = self.is_active = self._is_counted = False
-        self._left_today, self._month = 0.0, 0
-        self.T_in = self.m_flow = 0.0  # of the trial that EnergyPlus last got
-        self.owed = 0.0  # J
-        # A collector that is not wanted rests until the zone step ends, and the kernel takes that as one step.
-        self.is_resting = False
-        self._zone_step = self._left_in_zone_step = 0.0  # s; both are 0 until a zone step is opened
+    `guarded` makes a C callback of a function, and ends the process if that raises.
+    """
 
-    def set_up(self) -> None:
+    def __init__(
+        self, engine: EnergyPlus, job: Job, report: Report, guarded: Callable[[Callable[[], None]], Any]
+    ) -> None:
+        assert job.link
+        self.engine, self.link, self.collector, self.report = engine, job.link, job.collector, report
+        self._native = native = ctypes.CDLL(job.exchange)
+        native.shared_address.restype, native.shared_bytes.restype = c_void_p, c_int64
+        assert native.shared_bytes() == ctypes.sizeof(_Shared)
+        self.shared = shared = _Shared.from_address(native.shared_address())
+        self._is_counted, self._month = False, 0
+
+        for name, function in _CALLS.items():
+            setattr(shared, name, _address(engine.library[function]))
+        for name in _HANDLES.split():
+            setattr(shared, name, -1)
+        shared.open_day, shared.fail = _address(guarded(self._open_day)), _address(guarded(self._fail))
+        self._variables = self._take_link(self.link)
+        for variable in self._variables.values():
+            engine.request(variable)
+        if self.collector:
+            self._take_collector(self.collector)
+
+        simulate = native.simulate_liquid if isinstance(self.link, Pumped) else native.simulate_air
+        engine.on("callbackUserDefinedComponentModel", guarded(self._set_up), SET_UP.encode())
+        engine.on("callbackUserDefinedComponentModel", simulate, SIMULATE.encode())
+        engine.on("callbackEndOfSystemTimeStepAfterHVACReporting", native.close_step)
+        engine.on("callbackEndOfZoneTimeStepAfterZoneReporting", native.close_zone_step)
+
+    def finish(self) -> None:
+        """Complete the report."""
+        if self.collector:
+            self._close_day()
+            self.report.state = self._kept.raw + struct.pack("d", self.shared.time)
+
+    def _take_link(self, link: Pumped | Intake) -> dict[str, Variable]:
+        """Returns the output variables that its controller reads."""
+        shared = self.shared
+        if isinstance(link, Intake):
+            shared.bypass_above, shared.least_rise = link.bypass_above, LEAST_RISE
+            shared.no_set_point = NO_SET_POINT
+            return {
+                "set_point": ("System Node Setpoint Temperature", link.mixed_node),
+                "return_temperature": ("System Node Temperature", link.return_node),
+                "return_flow": ("System Node Mass Flow Rate", link.return_node),
+            }
+        shared.design_flow, shared.least_gain, shared.limit = link.design_flow, link.least_gain, link.limit
+        shared.is_carrier, shared.is_direct = link.is_carrier, link.is_direct
+        if not link.tank:
+            return {}
+        return {"tank_temperature": (TANK_TEMPERATURE, link.tank), "tank_heat": (TANK_HEAT, link.tank)}
+
+    def _take_collector(self, collector: Collector) -> None:
+        """The kernel is called as `Stepper` calls it, but without numpy or CasADi, which are slow to import."""
+        shared = self.shared
+        self._kernel = kernel = ctypes.CDLL(collector.library)
+        kernel.hf_batch_bytes.restype = kernel.hf_state_bytes.restype = c_int64
+        shared.advance, shared.restored = _address(kernel.hf_advance), _address(kernel.hf_restored)
+        shared.state_bytes = kernel.hf_state_bytes()
+        self._block = ctypes.create_string_buffer(kernel.hf_batch_bytes() + _ALIGNMENT)
+        self._kept = ctypes.create_string_buffer(shared.state_bytes)
+        self._inputs = (c_double * len(collector.inputs))(*collector.inputs)
+        self._sensors = (_Sensor * len(collector.readings))()
+        shared.memory = _address(self._block) + -_address(self._block) % _ALIGNMENT
+        shared.kept, shared.inputs, shared.sensors = map(_address, (self._kept, self._inputs, self._sensors))
+        shared.T_in_input = -1 if collector.T_in is None else collector.T_in
+        shared.m_flow_input, shared.sensor_count = collector.m_flow, len(self._sensors)
+        for sensor, (index, reading, least, most) in zip(self._sensors, collector.readings, strict=True):
+            sensor.input, sensor.is_sunlight, sensor.least, sensor.most = (
+                index, index in collector.sunlight, least, most,
+            )  # fmt: skip
+            sensor.is_cosine, sensor.terms, sensor.offset = (
+                reading.is_cosine,
+                len(reading.terms),
+                reading.offset,
+            )
+            for i, (variable, factor) in enumerate(reading.terms):
+                self.engine.request(variable)
+                sensor.factors[i] = factor
+        self._restart(collector, 0.0)
+
+    def _set_up(self) -> None:
         """At the start of each environment."""
-        self.is_open = self.is_resting = False
-        self._left_today = self._zone_step = self._left_in_zone_step = 0.0
+        engine, shared, link = self.engine, self.shared, self.link
+        self._native.begin_environment()
+        connection = "Plant Connection 1" if isinstance(link, Pumped) else "Air Connection 1"
 
-    def simulate(self) -> None:
-        raise NotImplementedError
+        def inlet(quantity: str) -> int:
+            return engine.internal(f"Inlet {quantity} for {connection}", link.component)
 
-    def open_step(self) -> None:
-        engine, trials = self.engine, self.trials
-        self.is_open = True
-        if self._zone_step:  # the weather holds for a zone step
+        def control(name: str) -> int:
+            return engine.actuator(connection, name, link.component)
+
+        shared.inlet, shared.flow, shared.cp = map(inlet, ("Temperature", "Mass Flow Rate", "Specific Heat"))
+        shared.set_outlet, shared.set_flow = control("Outlet Temperature"), control("Mass Flow Rate")
+        if isinstance(link, Intake):
+            shared.humidity, shared.set_humidity = inlet("Humidity Ratio"), control("Outlet Humidity Ratio")
             return
-        if self._left_today < 0.5:
-            self.is_active = trials is not None and engine.kind_of_run() == WEATHER_FILE_RUN
-            if self.is_active:
-                self._open_day()
-        if not self.is_active:
-            return
-        assert trials
-        self._zone_step = self._left_in_zone_step = engine.zone_step_hours() * 3600
-        inputs = trials.inputs
-        for index, terms, value, is_cosine, least, most in self._sensors:
-            for read, factor in terms:
-                value += read() * factor
-            if is_cosine:
-                value = math.acos(max(-1.0, min(value, 1.0)))
-            inputs[index] = least if value < least else most if value > most else value
+        if link.pump:  # a storage tank asks for flow at all times
+            shared.set_pump = engine.actuator("Pump", "Pump Mass Flow Rate", link.pump)
+        for name, value in plant_sizes(link.design_flow).items():
+            engine.actuate(control(name), value)
 
     def _open_day(self) -> None:
-        engine, report = self.engine, self.report
-        assert self.trials
-        self._sensors = self._sensors or [
-            (i, [(engine.variable(v), factor) for v, factor in r.terms], r.offset, r.is_cosine, least, most)
-            for i, r, least, most in self.readings
-        ]
+        engine, shared, collector = self.engine, self.shared, self.collector
+        shared.is_active = collector is not None and engine.kind_of_run() == WEATHER_FILE_RUN
+        if not (collector and shared.is_active):
+            return
+        for name, variable in self._variables.items():
+            setattr(shared, name, engine.variable(variable))
+        for sensor, (_, reading, *_) in zip(self._sensors, collector.readings, strict=True):
+            for i, (variable, _) in enumerate(reading.terms):
+                sensor.handles[i] = engine.variable(variable)
+        self._close_day()
         if not self._is_counted:
-            self.trials.restart((engine.day_of_year() - 1) * _DAY)
-            self.owed = 0.0
-        self._left_today, self._is_counted = _DAY, not engine.is_warming_up()
+            self._restart(collector, (engine.day_of_year() - 1) * _DAY)
+        self._is_counted = not engine.is_warming_up()
         if self._is_counted and engine.month() != self._month:
             self._month = engine.month()
-            report.delivered.append(0.0)
-            report.running.append(0.0)
-            report.fan.append(0.0)
+            for name in _SUMS.split():
+                getattr(self.report, name).append(0.0)
 
-    def close_step(self) -> None:
-        """Once EnergyPlus has reported a system step."""
-        if not self.is_open:
-            self.open_step()
-        if self.is_resting or not self.is_active:
-            if self.is_active:
-                self.settle(0.0)
-            return
-        assert self.trials
-        seconds = self.engine.step_hours() * 3600
-        self._left_in_zone_step -= seconds
-        self.is_open = False
-        heat = self.trials.heat(seconds, self.T_in, self.m_flow)
-        self.trials.keep(seconds)
-        self.settle(heat * seconds)
-        if self.m_flow:
+    def _close_day(self) -> None:
+        for name in _SUMS.split():
             if self._is_counted:
-                self.report.delivered[-1] += heat * seconds
-                self.report.running[-1] += seconds
-                self.report.fan[-1] += self.trials.fan_power() * seconds
-            self.m_flow = 0.0
+                getattr(self.report, name)[-1] += getattr(self.shared, name)
+            setattr(self.shared, name, 0.0)
 
-    def close_zone_step(self) -> None:
-        """Take what is left of it with no flow: a rest, or the gap that EnergyPlus' shortest steps can leave."""
-        if self._left_in_zone_step > 0.5:
-            assert self.trials
-            self.trials.heat(self._left_in_zone_step, self.T_in, 0.0)
-            self.trials.keep(self._left_in_zone_step)
-        self._left_today -= self._zone_step
-        self._zone_step = self._left_in_zone_step = 0.0
-        self.is_open = self.is_resting = False
+    def _restart(self, collector: Collector, time: float) -> None:
+        shared, memory = self.shared, c_void_p(self.shared.memory)
+        self._kernel.hf_free(memory)
+        ctypes.memset(self._block, 0, len(self._block))
+        parameters = (c_double * len(collector.parameters))(*collector.parameters)
+        self._kernel.hf_create(memory, parameters, c_double(time), c_double(collector.rtol))
+        ctypes.memmove(self._kept, memory, shared.state_bytes)
+        shared.time, shared.T_out, shared.owed = time, math.inf, 0.0
 
-    def settle(self, joules: float) -> None:
-        """Told what the collector gave in a step that is over."""
-
-
-class LiquidExchange(Exchange):
-    """An ideal differential controller: the pump runs for a step if a trial shows that it pays."""
-
-    def __init__(self, engine: EnergyPlus, link: Pumped, collector: Collector | None, report: Report) -> None:
-        super().__init__(engine, collector, report)
-        self.link = link
-        if link.tank:
-            engine.request((TANK_TEMPERATURE, link.tank))
-        self._tank: list[Callable[[], float]] = []
-        self._is_wanted, self._seconds = False, 0.0
-
-    def set_up(self) -> None:
-        super().set_up()
-        engine, name, flow = self.engine, self.link.component, self.link.design_flow
-        self._inlet, self._flow, self._cp = (
-            engine.internal(f"Inlet {quantity} for Plant Connection 1", name)
-            for quantity in ("Temperature", "Mass Flow Rate", "Specific Heat")
-        )
-        self._set_outlet = engine.actuator("Plant Connection 1", "Outlet Temperature", name)
-        self._asked = math.nan
-        self._set_flows = [engine.actuator("Plant Connection 1", "Mass Flow Rate", name)]
-        if self.link.pump:  # a storage tank asks for flow at all times
-            self._set_flows.append(engine.actuator("Pump", "Pump Mass Flow Rate", self.link.pump))
-        for control, value in plant_sizes(flow).items():
-            engine.actuator("Plant Connection 1", control, name)(value)
-
-    def simulate(self) -> None:
-        if self.is_resting and self.link.pump:  # nothing flows in a loop of our own
-            return
-        T_in = self._inlet()
-        if not self.is_open:
-            self.open_step()
-            self._decide(T_in)
-        elif self._asked and self.engine.step_hours() * 3600 != self._seconds:
-            self._decide(T_in)  # the step has been thrown away for shorter ones
-        if self._is_wanted and (flow := self._flow()) > _LEAST_FLOW:
-            assert self.trials
-            self.T_in, self.m_flow = T_in, self.link.design_flow if self.link.is_carrier else flow
-            heat = self.trials.heat(self._seconds, T_in, self.m_flow)
-            most = _MOST_REPAID * abs(heat)
-            rise = (heat + max(-most, min(self.owed / self._seconds, most))) / (flow * self._cp())
-            if self.link.is_carrier and self._asked < self.link.design_flow:
-                rise = max(0.0, min(rise, _MOST_CARRIER_RISE))  # a loop that has stood gives a stale inlet
-            T_in += rise
-        else:
-            self.m_flow = 0.0
-            if self._asked and not self._is_wanted and (flow := self._flow()) > _LEAST_FLOW:
-                rise = self.owed / (self._seconds * flow * self._cp())
-                T_in += max(-T_in / 2, min(rise, _MOST_CARRIER_RISE))
-        self._set_outlet(T_in)
-
-    def _decide(self, T_in: float) -> None:
-        self._seconds = self.engine.step_hours() * 3600
-        gain = self._gain(T_in) if self.is_active else 0.0
-        self._is_wanted = gain > self.link.least_gain
-        asked = self._carrier_flow(gain) if self._is_wanted else 0.0
-        if not asked and self.is_active and abs(self.owed) > _LEAST_DEBT and self.T_in <= self.link.limit:
-            asked = self._carrier_flow(abs(self.owed) / self._seconds)  # past the collector, to settle up
-        # A tank with a burner of its own may fall below the limit again within the zone step.
-        self.is_resting = not asked and not (self.link.is_direct and self.T_in > self.link.limit)
-        if asked != self._asked:
-            self._asked = asked
-            for set_flow in self._set_flows:
-                set_flow(asked)
-
-    def settle(self, joules: float) -> None:
-        # EnergyPlus may stop iterating before a small tank has taken all. The rest goes with the next step.
-        if self._tank:
-            self.owed += joules - self._tank[1]()
-
-    def _carrier_flow(self, gain: float) -> float:
-        """EnergyPlus stops iterating within 0.01 K, so a small flow with a large rise loses the least heat."""
-        flow = self.link.design_flow
-        return min(max(gain / _CARRIED, _LEAST_CARRIER * flow), flow) if self.link.is_carrier else flow
-
-    def _gain(self, T_in: float) -> float:
-        """The mean heat rate of this step, if the pump ran."""
-        trials, link = self.trials, self.link
-        assert trials
-        if link.tank:  # a standing loop's inlet tells nothing
-            self._tank = self._tank or [
-                self.engine.variable((v, link.tank)) for v in (TANK_TEMPERATURE, TANK_HEAT)
-            ]
-            T_in = self._tank[0]()
-        self.T_in = T_in = max(T_in, 1.0)  # before its first step a tank reports 0 °C
-        if T_in > link.limit or trials.is_cold(T_in):
-            return 0.0
-        return trials.heat(self._seconds, T_in, link.design_flow)
+    def _fail(self) -> None:
+        self.finish()
+        self.report.failed_step = (self.shared.failed_end, tuple(self._inputs))
+        raise CollectorFailed
 
 
-class AirExchange(Exchange):
-    """A modulating bypass damper: the collector gets as much of the air as the mixed-air set point allows."""
-
-    def __init__(self, engine: EnergyPlus, link: Intake, collector: Collector | None, report: Report) -> None:
-        super().__init__(engine, collector, report)
-        self.link = link
-        self._wanted = [
-            ("System Node Setpoint Temperature", link.mixed_node),
-            ("System Node Temperature", link.return_node),
-            ("System Node Mass Flow Rate", link.return_node),
-        ]
-        for variable in self._wanted:
-            engine.request(variable)
-        self._nodes: list[Callable[[], float]] = []
-        self._is_wanted = False
-        self._settled = (0.0, 0.0, 0.0, 0.0)
-
-    def set_up(self) -> None:
-        super().set_up()
-        engine, name = self.engine, self.link.component
-        self._inlet, self._flow, self._humidity, self._cp = (
-            engine.internal(f"Inlet {quantity} for Air Connection 1", name)
-            for quantity in ("Temperature", "Mass Flow Rate", "Humidity Ratio", "Specific Heat")
-        )
-        self._set_outlet, self._set_flow, self._set_humidity = (
-            engine.actuator("Air Connection 1", control, name)
-            for control in ("Outlet Temperature", "Mass Flow Rate", "Outlet Humidity Ratio")
-        )
-
-    def simulate(self) -> None:
-        T_in, flow = self._inlet(), self._flow()
-        if not self.is_open:
-            self.open_step()
-            self._settled = (0.0, 0.0, 0.0, 0.0)
-            trials = self.trials if self.is_active else None
-            self._is_wanted = bool(trials and T_in < self.link.bypass_above and not trials.is_cold(T_in + 1))
-            self.is_resting = not self._is_wanted
-        self.T_in, self.m_flow = T_in, 0.0
-        if self._is_wanted and flow > _LEAST_FLOW:
-            T_in += self._gain(T_in, flow)
-        self._set_outlet(T_in)
-        self._set_flow(flow)
-        self._set_humidity(self._humidity())
-
-    def _gain(self, T_in: float, flow: float) -> float:
-        """The rise of the whole intake's temperature."""
-        trials = self.trials
-        assert trials
-        self._nodes = self._nodes or [self.engine.variable(variable) for variable in self._wanted]
-        capacity_rate, seconds = flow * self._cp(), self.engine.step_hours() * 3600
-        set_point, room = self._nodes[0](), math.inf
-        if set_point > NO_SET_POINT:
-            recirculated = max(self._nodes[2]() / flow - 1, 0.0)
-            room = set_point - T_in + recirculated * (set_point - self._nodes[1]())
-            if room < LEAST_RISE:
-                return 0.0
-        was_seconds, was_flow, was_room, share = self._settled
-        if seconds != was_seconds or abs(flow - was_flow) > 0.01 * flow or abs(room - was_room) > LEAST_RISE:
-            share = self._share(lambda part: trials.heat(seconds, T_in, part * flow) / capacity_rate, room)
-            self._settled = (seconds, flow, room, share)
-        self.m_flow = share * flow
-        return trials.heat(seconds, T_in, self.m_flow) / capacity_rate if share else 0.0
-
-    @staticmethod
-    def _share(rise: Callable[[float], float], room: float) -> float:
-        """The share of the air that gives a rise of `room`, to a few per cent. None if the air would be cooled."""
-        share, gained = 1.0, rise(1.0)
-        if gained <= 0:
-            return 0.0
-        for _ in range(8):
-            if gained <= 1.03 * room:
-                break
-            share *= (room / gained) ** 1.3  # the gain grows more slowly than the flow
-            gained = rise(share)
-        return share
-
-
-def plant_sizes(flow: float) -> dict[str, float]:
-    """What a `PlantComponent:UserDefined` must be told at its start, if it asks for this flow in kg/s."""
-    return {
-        "Minimum Mass Flow Rate": 0.0,
-        "Maximum Mass Flow Rate": 1e6,
-        "Design Volume Flow Rate": flow / 1000,
-        "Minimum Loading Capacity": 0.0,
-        "Maximum Loading Capacity": 0.0,
-        "Optimal Loading Capacity": 0.0,
-    }
+def _address(thing: Any) -> int:
+    return ctypes.cast(thing, c_void_p).value or 0

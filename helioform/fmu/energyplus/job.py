@@ -7,6 +7,8 @@ SET_UP, SIMULATE = "HELIOFORM_SET_UP", "HELIOFORM_SIMULATE"
 TANK_TEMPERATURE = "Water Heater Final Tank Temperature"
 TANK_HEAT = "Water Heater Source Side Heat Transfer Energy"
 JOB_FILE, REPORT_FILE = "job.pickle", "report.pickle"
+NO_SET_POINT = -100.0  # °C; EnergyPlus marks a node without one by -999
+LEAST_RISE = 0.2  # K of an intake, for which its damper opens
 
 Variable = tuple[str, str]
 """An output variable of EnergyPlus: its name and its key."""
@@ -14,7 +16,7 @@ Variable = tuple[str, str]
 
 @dataclass(frozen=True)
 class Reading:
-    """A model's input in SI: a weighted sum of EnergyPlus' variables and an offset, or the arccosine of that."""
+    """A model's input in SI: a weighted sum of one or two of EnergyPlus' variables and an offset, or its arccosine."""
 
     terms: tuple[tuple[Variable, float], ...]
     offset: float = 0.0
@@ -31,9 +33,7 @@ class Pumped:
     pump: str | None  # which is switched too, on a loop of our own
     tank: str | None  # the water heater in which that loop ends
     limit: float  # °C: the pump stops above this
-    is_carrier: bool = (
-        False  # whether only the loop's heat matters, so that its flow need not be the collector's
-    )
+    is_carrier: bool = False  # whether only the loop's heat matters, and not its flow
     is_direct: bool = False  # whether the tank is the building's own heater
 
 
@@ -67,6 +67,7 @@ class Job:
     arguments: tuple[str, ...]
     link: Pumped | Intake | None = None
     collector: Collector | None = None  # a link without one passes the fluid on unheated
+    exchange: str = ""  # the library built from exchange.c, which a link needs
 
 
 @dataclass
@@ -74,7 +75,21 @@ class Report:
     delivered: list[float] = field(default_factory=list)  # J in each month of the run
     running: list[float] = field(default_factory=list)  # s with flow through the collector, likewise
     fan: list[float] = field(default_factory=list)  # J to draw air through it, likewise
+    drawing: list[float] = field(default_factory=list)  # s in which the intake drew air, likewise
+    warm_mix: list[float] = field(default_factory=list)  # s with heat to give, but the mixed air warm enough
     state: bytes = b""  # as `Stepper.save` gives it: the last, or that before the step that failed
     failed_step: tuple[float, tuple[float, ...]] | None = None  # its end and its inputs
     error: str = ""
     cpu_seconds: float = 0.0
+
+
+def plant_sizes(flow: float) -> dict[str, float]:
+    """What a `PlantComponent:UserDefined` must be told at its start, if it asks for this flow in kg/s."""
+    return {
+        "Minimum Mass Flow Rate": 0.0,
+        "Maximum Mass Flow Rate": 1e6,
+        "Design Volume Flow Rate": flow / 1000,
+        "Minimum Loading Capacity": 0.0,
+        "Maximum Loading Capacity": 0.0,
+        "Optimal Loading Capacity": 0.0,
+    }

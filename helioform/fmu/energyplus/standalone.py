@@ -12,9 +12,18 @@ from helioform.files import atomic
 from helioform.fmu.energyplus.building import Site
 from helioform.fmu.energyplus.collector import Prepared
 from helioform.fmu.energyplus.erl import Erl, number, spelt
-from helioform.fmu.energyplus.exchange import LEAST_RISE, NO_SET_POINT
 from helioform.fmu.energyplus.idf import Document
-from helioform.fmu.energyplus.job import SET_UP, SIMULATE, TANK_TEMPERATURE, Intake, Pumped, Reading, Variable
+from helioform.fmu.energyplus.job import (
+    LEAST_RISE,
+    NO_SET_POINT,
+    SET_UP,
+    SIMULATE,
+    TANK_TEMPERATURE,
+    Intake,
+    Pumped,
+    Reading,
+    Variable,
+)
 from helioform.fmu.energyplus.water import constant, wire_plant_component
 from helioform.fmu.export import export
 from helioform.models.language.flat import FlatVariable
@@ -170,14 +179,20 @@ def _air(erl: Erl, link: Intake) -> tuple[str, list[str]]:
     T_return, returned = (
         erl.sensor((f"System Node {q}", link.return_node)) for q in ("Temperature", "Mass Flow Rate")
     )
-    return "$air_in", [
-        f"IF $air_flow > 0.000001 && $air_in < {number(link.bypass_above)} && $T_out > ($air_in + 1)",
-        f"SET $recirculated = @Max 0 ({returned} / $air_flow - 1)",
-        f"SET $room = {T_set} - $air_in + $recirculated * ({T_set} - {T_return})",
-        f"IF {T_set} < {number(NO_SET_POINT)} || $room > {number(LEAST_RISE)}",
-        f"IF $owed < ($air_flow * $air_cp * {_SECONDS})",  # the account is nearly settled
-        "SET $to_m_flow = $air_flow",
-        "ENDIF",
-        "ENDIF",
-        "ENDIF",
-    ]
+    return (
+        "$air_in",
+        [
+            f"IF $air_flow > 0.000001 && $air_in < {number(link.bypass_above)} && $T_out > ($air_in + 1)",
+            f"SET $recirculated = @Max 0 ({returned} / $air_flow - 1)",
+            f"SET $room = {T_set} - $air_in + $recirculated * ({T_set} - {T_return})",
+            f"IF {T_set} < {number(NO_SET_POINT)} || $room > {number(LEAST_RISE)}",
+            f"IF $owed < ($air_flow * $air_cp * {_SECONDS})",  # the account is nearly settled
+            "SET $to_m_flow = $air_flow",
+            f"IF {T_set} > {number(NO_SET_POINT)}",  # a damper, which goes by the collector's last outlet temperature
+            "SET $to_m_flow = $air_flow * (@Min 1 ($room / ($T_out - $air_in)))",
+            "ENDIF",
+            "ENDIF",
+            "ENDIF",
+            "ENDIF",
+        ],
+    )

@@ -4,9 +4,8 @@ import math
 
 from helioform.errors import InputError
 from helioform.fmu.energyplus.erl import Erl, number
-from helioform.fmu.energyplus.exchange import plant_sizes
 from helioform.fmu.energyplus.idf import Document, Record, same
-from helioform.fmu.energyplus.job import SET_UP, SIMULATE, TANK_HEAT, Pumped, Variable
+from helioform.fmu.energyplus.job import SET_UP, SIMULATE, TANK_HEAT, Pumped, Variable, plant_sizes
 from helioform.fmu.energyplus.places import PLACED, Heater
 
 COLLECTOR, PUMP, TANK = "Helioform Collector", "Helioform Pump", "Helioform Preheat Tank"

@@ -9,9 +9,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from helioform.fmu.energyplus.capi import ON_PERCENT, EnergyPlus
-from helioform.fmu.energyplus.exchange import AirExchange, CollectorFailed, Exchange, LiquidExchange
-from helioform.fmu.energyplus.job import JOB_FILE, REPORT_FILE, SET_UP, SIMULATE, Job, Pumped, Report
+from helioform.fmu.energyplus.capi import ON_PERCENT, ON_STATE, EnergyPlus
+from helioform.fmu.energyplus.exchange import CollectorFailed, Exchange
+from helioform.fmu.energyplus.job import JOB_FILE, REPORT_FILE, Job, Report
 
 
 def main() -> None:
@@ -19,6 +19,7 @@ def main() -> None:
     parent = os.dup(1)
     os.dup2(2, 1)  # EnergyPlus' own chatter goes to the log
     report = Report()
+    callbacks: list[Any] = []  # which C does not keep alive
 
     def finish(status: int) -> None:
         report.cpu_seconds = time.process_time()
@@ -26,7 +27,7 @@ def main() -> None:
         if status:
             os._exit(status)  # perhaps from inside a callback, which no exception can leave
 
-    def guarded(action: Callable[[], None]) -> Callable[[Any], None]:
+    def guarded(action: Callable[[], None]) -> Any:
         def callback(_: Any) -> None:
             try:
                 action()
@@ -35,7 +36,8 @@ def main() -> None:
                     report.error = str(error) if type(error) is LookupError else traceback.format_exc()
                 finish(1)
 
-        return callback
+        callbacks.append(ON_STATE(callback))
+        return callbacks[-1]
 
     def tell(percent: int) -> None:
         try:
@@ -48,20 +50,12 @@ def main() -> None:
     except (OSError, AttributeError) as error:
         report.error = f"{job.library} cannot be loaded: {error}."
         finish(1)
-    engine.on("registerProgressCallback", tell, kind=ON_PERCENT)
-    exchange: Exchange | None = None
-    if job.link:
-        if isinstance(job.link, Pumped):
-            exchange = LiquidExchange(engine, job.link, job.collector, report)
-        else:
-            exchange = AirExchange(engine, job.link, job.collector, report)
-        engine.on("callbackUserDefinedComponentModel", guarded(exchange.set_up), SET_UP.encode())
-        engine.on("callbackUserDefinedComponentModel", guarded(exchange.simulate), SIMULATE.encode())
-        engine.on("callbackEndOfSystemTimeStepAfterHVACReporting", guarded(exchange.close_step))
-        engine.on("callbackEndOfZoneTimeStepAfterZoneReporting", guarded(exchange.close_zone_step))
+    on_percent = ON_PERCENT(tell)
+    engine.on("registerProgressCallback", on_percent)
+    exchange = Exchange(engine, job, report, guarded) if job.link else None
     status = engine.run(job.arguments)
-    if exchange and exchange.trials:
-        report.state = exchange.trials.saved()
+    if exchange:
+        exchange.finish()
     finish(0)
     sys.exit(status)
 

@@ -1,0 +1,283 @@
+/* The exchange inside EnergyPlus' iterations: it gets the step's mean heat, never an outlet temperature.
+ *
+ * EnergyPlus calls a component several times a step, and may then throw the step away for shorter ones. So each
+ * call is a trial from the state at the step's start, and only the last is kept, once the step has been reported.
+ *
+ * These calls come millions of times a year. exchange.py does what comes once a day or less, and fills `shared`.
+ * A process runs one simulation, so the state is static. Temperatures are in degC, and all else is in SI.
+ */
+#include <math.h>
+#include <stdint.h>
+#include <string.h>
+
+#ifdef _WIN32
+#define EXPORT __declspec(dllexport)
+#else
+#define EXPORT __attribute__((visibility("default")))
+#endif
+
+#define ZERO_CELSIUS 273.15
+#define DAY 86400.0
+#define SAME_TEMPERATURE 0.02  /* K: a trial stands while the inlet moves less. Its heat is still handed over */
+#define SAME_FLOW 1e-3         /* of the flow, likewise */
+#define LEAST_FLOW 1e-6        /* kg/s */
+#define MOST_REPAID 0.5        /* of a step's own heat */
+#define CARRIED 8e4            /* J/kg: a rise of about 20 K */
+#define MOST_CARRIER_RISE 34.0 /* K; what it holds back is owed */
+#define LEAST_DEBT 2e3         /* J for which the loop runs on */
+#define LEAST_CARRIER 0.01     /* of the collector's flow */
+enum { RUNNING = 1, ARRIVED = 2, ROUNDS = 100000 }; /* of the kernel */
+enum { Q_USEFUL, T_OUT, P_FAN };
+
+/* exchange.py declares these two structures too. A handle of -1 is of something that is not there. */
+typedef struct {
+  int64_t input, is_sunlight, is_cosine, terms, handles[2];
+  double factors[2], offset, least, most;
+} Sensor;
+
+static struct {
+  double (*variable)(void *, int), (*internal)(void *, int);
+  void (*actuate)(void *, int, double);
+  double (*step_hours)(void *), (*zone_step_hours)(void *);
+  int (*advance)(void *, const double *, double, double, double *, int64_t);
+  void (*restored)(void *), (*open_day)(void *), (*fail)(void *);
+  void *memory, *kept;
+  double *inputs;
+  Sensor *sensors;
+  int64_t state_bytes, sensor_count, T_in_input, m_flow_input, is_active, is_carrier, is_direct;
+  int64_t inlet, flow, cp, humidity, set_outlet, set_flow, set_pump, set_humidity;
+  int64_t tank_temperature, tank_heat, set_point, return_temperature, return_flow;
+  double design_flow, least_gain, limit, bypass_above, least_rise, no_set_point;
+  double time, failed_end, T_out, owed; /* `owed` is in J */
+  double delivered, running, fan, drawing, warm_mix; /* today's sums: see `Report` */
+} shared;
+
+EXPORT void *shared_address(void) { return &shared; }
+EXPORT int64_t shared_bytes(void) { return sizeof shared; }
+
+static void *engine;
+static double variable(int64_t handle) { return shared.variable(engine, (int)handle); }
+static double internal(int64_t handle) { return shared.internal(engine, (int)handle); }
+static void actuate(int64_t handle, double value) { shared.actuate(engine, (int)handle, value); }
+static double step_seconds(void) { return shared.step_hours(engine) * 3600; }
+static double clamp(double x, double least, double most) { return x < least ? least : x > most ? most : x; }
+
+/* Trials of the collector */
+
+static struct {
+  int is_made;
+  double seconds, T_in, m_flow, outputs[3];
+} trial;
+
+/* The mean heat rate if the step lasts this long with this inlet and this flow. */
+static double heat(double seconds, double T_in, double m_flow) {
+  const int stands = trial.is_made && seconds == trial.seconds && fabs(m_flow - trial.m_flow) <= SAME_FLOW * m_flow &&
+                     (fabs(T_in - trial.T_in) < SAME_TEMPERATURE || !m_flow);
+  if (!stands) {
+    if (trial.is_made) {
+      memcpy(shared.memory, shared.kept, shared.state_bytes);
+      shared.restored(shared.memory);
+    }
+    shared.inputs[shared.m_flow_input] = m_flow;
+    if (shared.T_in_input >= 0) shared.inputs[shared.T_in_input] = T_in + ZERO_CELSIUS;
+    const double end = shared.time + seconds;
+    int phase = RUNNING;
+    while (phase == RUNNING)
+      phase = shared.advance(shared.memory, shared.inputs, shared.time, end, trial.outputs, ROUNDS);
+    if (phase != ARRIVED) {
+      shared.failed_end = end;
+      shared.fail(engine); /* which ends the process */
+    }
+    trial.is_made = 1, trial.seconds = seconds, trial.T_in = T_in, trial.m_flow = m_flow;
+  }
+  return m_flow ? trial.outputs[Q_USEFUL] : 0;
+}
+
+static void keep_trial(void) {
+  memcpy(shared.kept, shared.memory, shared.state_bytes);
+  shared.time += trial.seconds;
+  shared.T_out = trial.outputs[T_OUT] - ZERO_CELSIUS;
+  trial.is_made = 0;
+}
+
+/* Whether it is dark, and the collector no warmer than this inlet. */
+static int is_cold(double T_in) {
+  for (const Sensor *s = shared.sensors; s < shared.sensors + shared.sensor_count; s++)
+    if (s->is_sunlight && shared.inputs[s->input]) return 0;
+  return shared.T_out < T_in;
+}
+
+/* The clock and the books */
+
+static struct {
+  int is_open, is_wanted;
+  int is_resting; /* until the zone step ends, which the kernel takes as one step */
+  int is_drawn, is_mix_warm;
+  double T_in, m_flow; /* of the trial that EnergyPlus last got */
+  double left_today, zone_step, left_in_zone_step; /* the last two are 0 until a zone step is opened */
+  double seconds, asked;                           /* for which the pump was switched, and its flow */
+} now;
+
+EXPORT void begin_environment(void) {
+  memset(&now, 0, sizeof now);
+  now.asked = NAN;
+  trial.is_made = 0;
+}
+
+static void open_step(void) {
+  now.is_open = 1;
+  if (now.zone_step) return; /* the weather holds for a zone step */
+  if (now.left_today < 0.5) {
+    shared.open_day(engine);
+    now.left_today = DAY;
+  }
+  now.zone_step = shared.zone_step_hours(engine) * 3600;
+  if (!shared.is_active) return;
+  now.left_in_zone_step = now.zone_step;
+  for (const Sensor *s = shared.sensors; s < shared.sensors + shared.sensor_count; s++) {
+    double value = s->offset;
+    for (int i = 0; i < s->terms; i++) value += variable(s->handles[i]) * s->factors[i];
+    shared.inputs[s->input] = clamp(s->is_cosine ? acos(clamp(value, -1, 1)) : value, s->least, s->most);
+  }
+}
+
+/* Once EnergyPlus has reported a system step. */
+EXPORT void close_step(void *state) {
+  engine = state;
+  if (!now.is_open) open_step();
+  if (!shared.is_active) return;
+  const double seconds = step_seconds();
+  double joules = 0;
+  if (!now.is_resting) {
+    joules = heat(seconds, now.T_in, now.m_flow) * seconds;
+    keep_trial();
+    now.left_in_zone_step -= seconds;
+    now.is_open = 0;
+  }
+  if (now.m_flow) {
+    shared.delivered += joules;
+    shared.running += seconds;
+    shared.fan += trial.outputs[P_FAN] * seconds;
+  }
+  shared.drawing += now.is_drawn * seconds;
+  shared.warm_mix += now.is_mix_warm * seconds;
+  now.m_flow = now.is_drawn = now.is_mix_warm = 0;
+  /* EnergyPlus may stop iterating before a small tank has taken all. The rest goes with the next step. */
+  if (shared.tank_heat >= 0) shared.owed += joules - variable(shared.tank_heat);
+}
+
+/* Take what is left with no flow: a rest, or the gap that EnergyPlus' shortest steps can leave. */
+EXPORT void close_zone_step(void *state) {
+  engine = state;
+  if (now.left_in_zone_step > 0.5) {
+    heat(now.left_in_zone_step, now.T_in, 0);
+    keep_trial();
+  }
+  now.left_today -= now.zone_step;
+  now.zone_step = now.left_in_zone_step = now.is_open = now.is_resting = 0;
+}
+
+/* A liquid, with an ideal differential controller: the pump runs for a step if a trial shows that it pays. */
+
+static double gain_if_pumped(double T_in) {
+  if (shared.tank_temperature >= 0) T_in = variable(shared.tank_temperature); /* a standing inlet tells nothing */
+  now.T_in = T_in = fmax(T_in, 1); /* before its first step a tank reports 0 degC */
+  return T_in > shared.limit || is_cold(T_in) ? 0 : heat(now.seconds, T_in, shared.design_flow);
+}
+
+/* EnergyPlus stops iterating within 0.01 K, so a small flow with a large rise loses the least heat. */
+static double carrier_flow(double gain) {
+  const double flow = shared.design_flow;
+  return shared.is_carrier ? clamp(gain / CARRIED, LEAST_CARRIER * flow, flow) : flow;
+}
+
+static void switch_pump(double T_in) {
+  now.seconds = step_seconds();
+  const double gain = shared.is_active ? gain_if_pumped(T_in) : 0;
+  now.is_wanted = gain > shared.least_gain;
+  double asked = now.is_wanted ? carrier_flow(gain) : 0;
+  if (!asked && shared.is_active && fabs(shared.owed) > LEAST_DEBT && now.T_in <= shared.limit)
+    asked = carrier_flow(fabs(shared.owed) / now.seconds); /* past the collector, to settle up */
+  /* A tank with a burner of its own may fall below the limit again within the zone step. */
+  now.is_resting = !asked && !(shared.is_direct && now.T_in > shared.limit);
+  if (asked == now.asked) return;
+  actuate(shared.set_flow, now.asked = asked);
+  if (shared.set_pump >= 0) actuate(shared.set_pump, asked);
+}
+
+EXPORT void simulate_liquid(void *state) {
+  engine = state;
+  if (now.is_resting && shared.set_pump >= 0) return; /* nothing flows in a loop of our own */
+  const double T_in = internal(shared.inlet), flow = internal(shared.flow);
+  if (!now.is_open) {
+    open_step();
+    switch_pump(T_in);
+  } else if (now.asked && step_seconds() != now.seconds) {
+    switch_pump(T_in); /* the step has been thrown away for shorter ones */
+  }
+  const double capacity_rate = flow * internal(shared.cp), owed = shared.owed / now.seconds;
+  double rise = 0;
+  now.m_flow = 0;
+  if (flow > LEAST_FLOW && now.is_wanted) {
+    now.T_in = T_in, now.m_flow = shared.is_carrier ? shared.design_flow : flow;
+    const double Q = heat(now.seconds, T_in, now.m_flow), most = MOST_REPAID * fabs(Q);
+    rise = (Q + clamp(owed, -most, most)) / capacity_rate;
+    /* A loop that has stood gives a stale inlet. */
+    if (shared.is_carrier && now.asked < shared.design_flow) rise = clamp(rise, 0, MOST_CARRIER_RISE);
+  } else if (flow > LEAST_FLOW && now.asked) {
+    rise = clamp(owed / capacity_rate, -T_in / 2, MOST_CARRIER_RISE);
+  }
+  actuate(shared.set_outlet, T_in + rise);
+}
+
+/* Air, with a modulating bypass damper: the collector gets as much as the mixed air's set point allows. */
+
+static struct {
+  double seconds, flow, room, share;
+} damper;
+
+/* The share of the air that gives this heat, to a few per cent. None if the air would be cooled. */
+static double share_for(double wanted, double seconds, double T_in, double flow) {
+  double share = 1, gained = heat(seconds, T_in, flow);
+  if (gained <= 0) return 0;
+  for (int i = 0; i < 8 && gained > 1.03 * wanted; i++) {
+    share *= pow(wanted / gained, 1.3); /* the gain grows more slowly than the flow */
+    gained = heat(seconds, T_in, share * flow);
+  }
+  return share;
+}
+
+/* The rise of the whole intake's temperature. */
+static double intake_rise(double T_in, double flow) {
+  const double capacity_rate = flow * internal(shared.cp), seconds = step_seconds();
+  const double set_point = variable(shared.set_point);
+  double room = INFINITY;
+  if (set_point > shared.no_set_point) {
+    const double recirculated = fmax(variable(shared.return_flow) / flow - 1, 0);
+    room = set_point - T_in + recirculated * (set_point - variable(shared.return_temperature));
+    if ((now.is_mix_warm = room < shared.least_rise)) return 0;
+  }
+  if (seconds != damper.seconds || fabs(flow - damper.flow) > 0.01 * flow ||
+      fabs(room - damper.room) > shared.least_rise) {
+    damper.seconds = seconds, damper.flow = flow, damper.room = room;
+    damper.share = share_for(room * capacity_rate, seconds, T_in, flow);
+  }
+  now.m_flow = damper.share * flow;
+  return now.m_flow ? heat(seconds, T_in, now.m_flow) / capacity_rate : 0;
+}
+
+EXPORT void simulate_air(void *state) {
+  engine = state;
+  const double T_in = internal(shared.inlet), flow = internal(shared.flow);
+  if (!now.is_open) {
+    open_step();
+    damper.seconds = 0;
+    now.is_wanted = shared.is_active && T_in < shared.bypass_above && !is_cold(T_in + 1);
+    now.is_resting = !now.is_wanted;
+  }
+  now.T_in = T_in, now.m_flow = now.is_mix_warm = 0;
+  now.is_drawn = flow > LEAST_FLOW;
+  actuate(shared.set_outlet, T_in + (now.is_wanted && now.is_drawn ? intake_rise(T_in, flow) : 0));
+  actuate(shared.set_flow, flow);
+  actuate(shared.set_humidity, internal(shared.humidity));
+}
