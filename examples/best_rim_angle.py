@@ -10,7 +10,7 @@ import warnings
 import numpy as np
 
 import helioform as hf
-from helioform.models.collectors.bare_trough import BareTrough
+from helioform.models.collectors import BareTrough
 
 warnings.filterwarnings("ignore", ".*generated")
 

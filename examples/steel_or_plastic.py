@@ -9,7 +9,6 @@ import warnings
 from scipy.optimize import brentq
 
 import helioform as hf
-from helioform.studies.size import cost_of_heat
 
 warnings.filterwarnings("ignore", ".*generated")
 
@@ -25,7 +24,7 @@ heat = {
 
 
 def cost(absorber, years=LIFETIME):
-    return cost_of_heat(
+    return hf.cost_of_heat(
         PRICES[absorber], heat[absorber]["yield_kWh"], discount_rate=DISCOUNT_RATE, lifetime=years
     )
 

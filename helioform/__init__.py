@@ -24,12 +24,12 @@ _HOMES = {
     "fmu.cosim.run": ("CosimulationError", "cosimulate"),
     "fmu.export": ("export",),
     "studies.compare": ("compare",),
-    "studies.calibrate": ("calibrate",),
-    "studies.optimize": ("optimize",),
-    "studies.rate": ("rate",),
-    "studies.sensitivity": ("sensitivity",),
+    "studies.calibrate": ("Calibration", "calibrate"),
+    "studies.optimize": ("Optimum", "optimize"),
+    "studies.rate": ("Rating", "rate"),
+    "studies.sensitivity": ("Sensitivity", "sensitivity"),
     "studies.validation": ("validate",),
-    "studies.size": ("size",),
+    "studies.size": ("Sizing", "cost_of_heat", "size"),
 }  # fmt: skip
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 

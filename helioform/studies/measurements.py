@@ -1,5 +1,6 @@
 """A logger's table under a model's names: columns and formulas, a row filter, and the sun at each row."""
 
+import contextlib
 import os
 import re
 from collections.abc import Collection, Iterable, Mapping
@@ -62,10 +63,7 @@ def read_measurements(
         raise InputError("measured must be a DataFrame or a table file.", "measured")
     if isinstance(source, pd.DataFrame):
         name = source.attrs.get("name", name)
-        if isinstance(source.index, pd.RangeIndex):
-            clocks = ["time"] if "time" in source else [c for c, v in source.items() if v.dtype.kind in "mM"]
-            source = source.set_index(clocks[0]) if clocks else source
-        source = _numeric(source, name).sort_index(kind="stable")
+        source = _numeric(in_order(source), name)
     own = {key: item for key, item in read_inputs(source).items() if isinstance(item, Series)}
     index = next((item.index for item in own.values()), None)
     if index is None or any(item.index is None or not item.index.equals(index) for item in own.values()):
@@ -87,6 +85,21 @@ def read_measurements(
         if not selected.any():
             raise InputError(f"No row of {name} passes the filter {where!r}.", "where")
     return Measurements(name, index, own | mapped, tuple(mapped), selected)
+
+
+def in_order(frame: pd.DataFrame) -> pd.DataFrame:
+    """Indexed by its times, and sorted. They may be a column, or ISO dates as `read_csv` leaves them."""
+    if isinstance(frame.index, pd.RangeIndex):
+        clocks = ["time"] if "time" in frame else [c for c, v in frame.items() if v.dtype.kind in "mM"]
+        frame = frame.set_index(clocks[0]) if clocks else frame
+    if len(frame) and frame.index.inferred_type == "string":
+        with contextlib.suppress(ValueError):  # reported when the times are read
+            if re.match(r"\d{4}-\d\d-\d\d", frame.index[0]):
+                frame = frame.set_axis(pd.to_datetime(frame.index, format="ISO8601"))
+    try:
+        return frame.sort_index(kind="stable")
+    except TypeError:
+        raise InputError("The index mixes kinds of value. Give dates or seconds.", "measured") from None
 
 
 def _numeric(frame: pd.DataFrame, table: str) -> pd.DataFrame:

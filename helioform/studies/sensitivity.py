@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from helioform.errors import InputError
+from helioform.errors import InputError, warn
 from helioform.models.catalog import resolve
 from helioform.progress import progress
 from helioform.solvers.compiler import compile_model
@@ -27,26 +27,40 @@ if TYPE_CHECKING:
 __all__ = ["Sensitivity", "sensitivity"]
 
 _MOST_BARS = 20
+_SHORTER_STEP = 1e-3  # of a value's usual size
+_ROUGH = 0.02  # of a derivative
+_NEGLIGIBLE = 1e-4  # of the quantity
 
 
 @dataclass(frozen=True, eq=False)
 class Sensitivity:
-    """Each dict is by name, from the largest effect to the smallest, and in SI."""
+    """What `sensitivity` returns. Each dict is by name, from the largest effect to the smallest, and in SI.
+
+    Attributes:
+        quantity, value: What is differentiated, and its mean over the sites.
+        parameters, gradient: Each value, and the derivative by it.
+        uncertainties: With differences, how far each derivative moves when the step is ten times shorter.
+            None with automatic differentiation.
+        steps, effects: 10 % of each value, or 5 K, or 5°; and the gradient times that.
+        derivatives: How they were found.
+    """
 
     quantity: str
-    value: float  # the mean over the sites
+    value: float
     parameters: dict[str, float]
     gradient: dict[str, float]
-    steps: dict[str, float]  # 10 % of the value, or 5 K, or 5°
-    effects: dict[str, float]  # the gradient times the step
-    derivatives: str  # how they were found
+    uncertainties: dict[str, float] | None
+    steps: dict[str, float]
+    effects: dict[str, float]
+    derivatives: str
+    warnings: list[str]
     _unknowns: dict[str, Unknown]
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
         return {key: value for key, value in vars(self).items() if not key.startswith("_")}
 
-    def step_of(self, name: str) -> str:
+    def _step_of(self, name: str) -> str:
         """The step that the effect belongs to, in words."""
         variable = self._unknowns[name].variable
         return "+5 K" if variable.is_temperature else "+5°" if variable.unit == "rad" else "+10 %"
@@ -57,7 +71,7 @@ class Sensitivity:
         drawing, axes = figures.figure(title=f"What moves {self.quantity}", size=(7, 1.6 + 0.3 * len(names)))
         scale = 100 / abs(self.value) if self.value else 1.0
         effects = [scale * self.effects[name] for name in names]
-        labels = [figures.plain(f"{name} {self.step_of(name)}") for name in names]
+        labels = [figures.plain(f"{name} {self._step_of(name)}") for name in names]
         axes.barh(labels, effects, color=[figures.HEAT if effect > 0 else figures.SKY for effect in effects])
         axes.axvline(0, color="black", linewidth=0.8)
         axes.set_xlabel(f"Change, % of {self.value:.5g}" if self.value else "Change")
@@ -103,7 +117,7 @@ def sensitivity(
     check_constant(dae, unknowns, settings, timeline)
     quantities = _quantities(dae, default_quantity(dae) if of is None else str(of))
     differentiate = Differentiator(dae, quantities.outputs, [u.name for u in unknowns], tolerance(rtol))
-    found, gradients, points = [], [], []
+    found, gradients, shifts, points, notes = [], [], [], [], []
     with progress("Differentiating", len(sites) if len(sites) > 1 else None) as report:
         for site in sites:
             problem = bind(dae, settings, site.timeline)
@@ -111,22 +125,49 @@ def sensitivity(
             quantity = partial(quantities, timeline=site.timeline)
             found.append(quantity(slopes.values)[0])
             gradients.append(slopes.of(quantity)[0])
+            if differentiate.reason:
+                slopes = differentiate.differences(problem, site.timeline.moment, _SHORTER_STEP)
+                shifts.append(np.abs(slopes.of(quantity)[0] - gradients[-1]))
+            notes += [*site.timeline.notes, *problem.notes]
             points.append(list(differentiate.values_in(problem).values()))
             report(len(found))
     text = quantities.formulas[0].text
     if not np.isfinite(found).all():
         raise InputError(f"{text} is not a finite number in this run.", "of")
-    rows: list[tuple[Any, ...]] = []
-    for unknown, value, slope in zip(unknowns, np.mean(points, 0), np.mean(gradients, 0), strict=True):
-        variable = unknown.variable
-        change = 5.0 if variable.is_temperature else math.radians(5) if variable.unit == "rad" else value / 10
-        rows.append((unknown.name, float(value), float(slope), float(change), float(slope * change)))
-    rows.sort(key=lambda row: -abs(row[-1]))
-    point, gradient, steps, effects = ({row[0]: row[k] for row in rows} for k in range(1, 5))
+    mean, gradient, at = float(np.mean(found)), np.mean(gradients, 0), np.mean(points, 0)
+    steps = np.array([_step(unknown, value) for unknown, value in zip(unknowns, at, strict=True)])
+    order = np.argsort(-np.abs(gradient * steps), kind="stable")
+
+    def ranked(column: np.ndarray) -> dict[str, float]:
+        return {unknowns[k].name: float(column[k]) for k in order}
+
+    doubts = sum(shifts, np.zeros(len(unknowns))) / len(sites)
+    is_rough = (doubts > _ROUGH * np.abs(gradient)) & (np.abs(doubts * steps) > _NEGLIGIBLE * abs(mean))
+    if rough := [f"{unknowns[k].name} ({gradient[k]:.3g} ± {doubts[k]:.1g})" for k in order if is_rough[k]]:
+        notes.append(
+            f"These derivatives depend on the step, as the model switches more or less often: {', '.join(rough)}. "
+            "A longer run steadies them."
+        )
+    notes = list(dict.fromkeys(notes))
+    for note in notes:
+        warn(note)
     return Sensitivity(
-        text, float(np.mean(found)), point, gradient, steps, effects, differentiate.method,
-        {unknown.name: unknown for unknown in unknowns},
-    )  # fmt: skip
+        quantity=text,
+        value=mean,
+        parameters=ranked(at),
+        gradient=ranked(gradient),
+        uncertainties=ranked(doubts) if shifts else None,
+        steps=ranked(steps),
+        effects=ranked(gradient * steps),
+        derivatives=differentiate.method,
+        warnings=notes,
+        _unknowns={unknown.name: unknown for unknown in unknowns},
+    )
+
+
+def _step(unknown: Unknown, value: float) -> float:
+    variable = unknown.variable
+    return 5.0 if variable.is_temperature else math.radians(5) if variable.unit == "rad" else value / 10
 
 
 def default_quantity(dae: DAE) -> str:

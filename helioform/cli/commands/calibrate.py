@@ -83,7 +83,7 @@ def _print(result: "Calibration") -> None:
     for name, value in result.parameters.items():
         shown, error = result._unknowns[name].shown, result.standard_errors[name]
         rows.append([
-            name, f"{shown(result.start[name])[0]:.5g}", f"{shown(value)[0]:.5g}",
+            name, f"{shown(result.start_parameters[name])[0]:.5g}", f"{shown(value)[0]:.5g}",
             f"{float(f'{shown(error, difference=True)[0]:.2g}'):g}" if math.isfinite(error) else "undetermined",
             shown(value)[1],
         ])  # fmt: skip

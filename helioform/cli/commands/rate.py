@@ -70,7 +70,7 @@ def rate(
     )  # fmt: skip
     if as_json:
         print_json(rating.to_dict())
-    for table in [] if as_json else rating.tables():
+    for table in [] if as_json else rating._tables():
         title = table.title + f", of which the first {_MOST_ROWS}" * (len(table.rows) > _MOST_ROWS)
         print_table(table.headers, table.rows[:_MOST_ROWS], title=title, left=table.words)
     study_options.save_plot(rating, plot)

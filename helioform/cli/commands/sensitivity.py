@@ -46,9 +46,11 @@ def sensitivity(
     for name, effect in result.effects.items():
         value, unit = result._unknowns[name].shown(result.parameters[name])
         share = f"{100 * effect / abs(result.value):+.2f}" if result.value else ""
-        rows += (
-            [[name, f"{value:.4g}", unit, result.step_of(name), f"{effect:+.4g}", share]] if effect else []
+        doubt = (
+            f" ± {abs(result.uncertainties[name] * result.steps[name]):.1g}" if result.uncertainties else ""
         )
+        if effect:
+            rows.append([name, f"{value:.4g}", unit, result._step_of(name), f"{effect:+.4g}{doubt}", share])
     title = f"What moves {result.quantity}, which is {result.value:.6g}"
     print_table(["Parameter", "Value", "Unit", "Step", "Effect", "%"], rows, title=title, left=(0, 2))
     if idle := [name for name, effect in result.effects.items() if not effect]:

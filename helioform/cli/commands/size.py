@@ -68,7 +68,7 @@ def _money(amount: float) -> str:
 
 def _print(result: "Sizing") -> None:
     summary = result.summary
-    period = f" in {', '.join(result.month_names())}" if len(result.months) < 12 else ""
+    period = f" in {', '.join(result._month_names())}" if len(result.months) < 12 else ""
     rows = [["Collectors", str(result.collectors), f"{result.area:.4g} m² in all" if result.area else ""]]
     rows += [["Tank", f"{1e3 * result.tank_volume:,.0f}", "L"]]
     rows += [[f"Solar fraction{period}", f"{100 * result.solar_fraction:.1f}", "%"]]

@@ -48,8 +48,13 @@ class Slopes:
         return np.stack([(function(above) - function(below)) / width for below, above, width in pairs], -1)
 
 
+def has_zero(variable: FlatVariable) -> bool:
+    """Whether a factor on its value means anything: not so for a temperature or an angle."""
+    return not variable.is_temperature and variable.unit != "rad"
+
+
 def usual_size(variable: FlatVariable, value: float) -> float:
-    """The scale of a change in a value. Temperatures and angles have no natural zero."""
+    """The scale of a change in a value."""
     if variable.is_temperature:
         return 50.0
     return 1.0 if variable.unit == "rad" else abs(value) or variable.nominal or 1.0
@@ -79,16 +84,18 @@ class Differentiator:
     def method(self) -> str:
         return f"{DIFFERENCES}, because {self.reason}" if self.reason else AUTOMATIC
 
-    def run(self, problem: Problem, moment: diagnosis.Moment = diagnosis.in_seconds) -> Outcome:
-        """A plain run, which raises `SimulationError` if it fails."""
-        rtol = min(self.rtol, _STEP_RTOL) if self.reason else self.rtol
+    def run(
+        self, problem: Problem, moment: diagnosis.Moment = diagnosis.in_seconds, rtol: float = _STEP_RTOL
+    ) -> Outcome:
+        """A plain run, which raises `SimulationError` if it fails. Beside differences it is held to `rtol`."""
+        rtol = min(self.rtol, rtol) if self.reason else self.rtol
         return self._checked(kernel_for(self.dae, self.outputs).run([problem], rtol)[0], moment)
 
     def __call__(self, problem: Problem, moment: diagnosis.Moment = diagnosis.in_seconds) -> Slopes:
         if not self.reason and self.dae.flat.whens and self.run(problem, moment).effort["events"]:
             self.reason = _REASONS[Obstacle.EVENT]  # known without building the other kernel
         slopes = None if self.reason else self._automatic(problem, moment)
-        return slopes or self._differences(problem, moment)
+        return slopes or self.differences(problem, moment)
 
     def _checked(self, outcome: Outcome, moment: diagnosis.Moment) -> Outcome:
         if outcome.failure:
@@ -125,16 +132,19 @@ class Differentiator:
     def _named(self, values: np.ndarray) -> Values:
         return dict(zip(self.outputs, values, strict=True))
 
-    def _differences(self, problem: Problem, moment: diagnosis.Moment) -> Slopes:
-        centre = self.run(problem, moment).values
+    def differences(
+        self, problem: Problem, moment: diagnosis.Moment, step: float = _STEP, rtol: float = _STEP_RTOL
+    ) -> Slopes:
+        """Central differences, whose `step` is a share of each value's usual size."""
+        centre = self.run(problem, moment, rtol).values
         here = self.values_in(problem)
-        steps = {name: _STEP * usual_size(self.dae.flat.variables[name], here[name]) for name in here}
+        steps = {name: step * usual_size(self.dae.flat.variables[name], here[name]) for name in here}
         sides: dict[str, Side] = {}
         for _ in range(6):
             ends = [(name, self._within(name, here[name] + s)) for name, h in steps.items() for s in (-h, h)]
             width = lanes() if len(self.names) > 1 else 1
             outcomes = kernel_for(self.dae, self.outputs, width).run(
-                [self._moved(problem, {name: value}) for name, value in ends], min(self.rtol, _STEP_RTOL)
+                [self._moved(problem, {name: value}) for name, value in ends], min(self.rtol, rtol)
             )
             for k, name in enumerate(steps):
                 pair = [(outcomes[i], ends[i][1]) for i in (2 * k, 2 * k + 1)]

@@ -21,6 +21,8 @@ typedef double slope __attribute__((vector_size(8 * HF_WIDTH), aligned(HF_WIDTH 
 
 #include "tangent_model.h"
 
+#define HF_LONGEST_LEAP 0.05 /* of a state's size */
+#define HF_SHORTEST_LEAP 0.02 /* of the interval */
 #define HF_BISECTIONS 50
 #define HF_LEAST_JUMP 1e-6 /* of a rate's change over the step, or of its size */
 
@@ -153,6 +155,17 @@ static void hf_look_for_jumps(hf_tangent *g, double t, double h) {
   EACH(n, HF_NSWITCH) g->sides[0][n] = g->sides[1][n];
 }
 
+/* The kernel may leap a whole transient after an input jumps. That is accurate for the states, but the slopes'
+ * own error grows with the leap, so it ends before the first rates would have moved any state far. */
+static inline void hf_limit_leap(hf_tangent *g) {
+  hf_solver *s = &g->solver;
+  double speed = 0;
+  hf_set_time(s);
+  model_rates(&s->known, s->w, NULL, g->near[0]);
+  EACH(i, HF_NX) speed = hf_max(speed, fabs(g->near[0][i]) * s->weight[i] * s->rtol);
+  if (speed > 0) s->lane[0].limit = hf_max(HF_LONGEST_LEAP / speed, HF_SHORTEST_LEAP * s->lane[0].span);
+}
+
 static inline void hf_tangent_round(hf_tangent *g) {
   hf_solver *s = &g->solver;
   const hf_lane *lane = &s->lane[0];
@@ -162,6 +175,7 @@ static inline void hf_tangent_round(hf_tangent *g) {
   if (is_starting) hf_start_slopes(g);
   if (HF_NZ && is_moved) hf_settle_slopes(g);
   if (HF_NSWITCH && is_moved) model_switches(&s->known, s->w, NULL, g->sides[0]);
+  if (is_moved) hf_limit_leap(g);
   const double t = hf_now(lane), elapsed = lane->elapsed;
   EACH(i, HF_NXZ) g->before[i] = s->w[i];
   hf_round(s);

@@ -20,20 +20,32 @@ _MOST_LABELS = 12
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    """Values are in SI. A standard error is infinite where the data do not determine the parameter."""
+    """What `calibrate` returns. Values are in SI.
+
+    Attributes:
+        parameters, start_parameters: The fitted values, and those that the fit began with.
+        standard_errors: Infinite where the data do not determine a parameter.
+        correlation: Between the errors of each pair.
+        confounded: Groups of names that the data cannot tell apart.
+        at_bound: `low` or `high`, for each parameter that ended there.
+        inflation: The most that correlated residuals widen a standard error by.
+        errors: `before` and `fit` on the fitted days, and `held_out` or else `cross_validated`. Each has `rows`,
+            `rms` and `bias` by output, and for a collector `heat_ratio`, the model's heat over the measured.
+        days: The same for each day, with whether it was `held_out`.
+        derivatives: How they were found.
+    """
 
     model: str
     parameters: dict[str, float]
     standard_errors: dict[str, float]
-    start: dict[str, float]
+    start_parameters: dict[str, float]
     correlation: dict[str, dict[str, float]]
-    confounded: list[list[str]]  # groups that the data cannot tell apart
-    at_bound: dict[str, str]  # `low` or `high`
-    inflation: float  # the most that correlated residuals widen a standard error by
-    errors: dict[str, dict[str, Any]]  # `before`, `fit`, and `held_out` or `cross_validated`
+    confounded: list[list[str]]
+    at_bound: dict[str, str]
+    inflation: float
+    errors: dict[str, dict[str, Any]]
     days: dict[str, dict[str, Any]]
-    stretches: int  # separate runs, between gaps
-    derivatives: str  # how they were found
+    derivatives: str
     warnings: list[str]
     _comparison: Comparison
     _unknowns: dict[str, Unknown]

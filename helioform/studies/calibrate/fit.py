@@ -1,159 +1,47 @@
-"""Bounded least squares (Branch, Coleman and Li, 1999) on the kernel's derivatives."""
+"""Bounded least squares (Branch, Coleman and Li, 1999) on the kernel's derivatives, and ways out of false minima."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from functools import partial
-from typing import Any
+from operator import itemgetter
+from typing import NamedTuple
 
 import numpy as np
 
-from helioform.errors import InputError, SimulationError, warn
-from helioform.models.catalog import resolve
-from helioform.progress import progress
+from helioform.errors import InputError, SimulationError
 from helioform.solvers import diagnosis
 from helioform.solvers.problem import Problem, bind
-from helioform.solvers.sensitivity import Differentiator, Values, usual_size
-from helioform.solvers.simulate import gather_settings, tolerance
-from helioform.solvers.timeline import Series, seconds_of
-from helioform.studies.calibrate.calibration import Calibration
-from helioform.studies.calibrate.days import split_days
-from helioform.studies.calibrate.scores import Comparison
-from helioform.studies.calibrate.signals import sort_signals
-from helioform.studies.calibrate.statistics import Block, Spread, spread_of
-from helioform.studies.calibrate.stretches import Schedule, Stretch, schedule
-from helioform.studies.measurements import read_measurements
-from helioform.studies.unknowns import Unknown, check_constant, read_unknowns
+from helioform.solvers.sensitivity import Differentiator, Slopes, Values, has_zero, usual_size
+from helioform.studies.calibrate.statistics import ROUGHLY_SINGULAR, Block
+from helioform.studies.calibrate.stretches import Schedule, Stretch
+from helioform.studies.unknowns import Unknown
 
-_RTOL = 1e-5
+LEAST_MISS = 0.005  # of an output's own variation
+_POOR = 0.1  # of the same
 _MOST_RUNS = 100
 _REWEIGHTINGS = 3
 _LEAPS = 3  # out of one minimum, into a lower one
 _FACTORS = (1 / 16, 1 / 4, 4.0, 16.0)
 _DECADES = 10.0 ** np.arange(-3, 7)
 _BETTER = 0.98  # of the sum of squares
-_OUTLIER = 4.0  # times the usual miss
-_LEAST_MISS = 0.005  # of an output's own variation
+_WINDOWS = 1.5 ** np.arange(-10, 0)  # shares of the rows
+_ROWS_A_VALUE = 4  # in the shortest window
+_SCAN = 8  # trials in each window, for each fitted value
+_FINE_STEPS, _FINE_RTOL = (1e-4, 2e-4), 1e-9
+_AGREEMENT = 1e-2  # between the differences of those two steps
 _AT_BOUND = 1e-4  # of a value's scale
 _FIRST_CHANGE = 0.01  # of an output: the effect by which a parameter that starts at zero is scaled
 
 
-def calibrate(
-    model: Any,
-    measured: Any,
-    fit: str | Iterable[str] | Mapping[str, Any],
-    *,
-    weather: Any = None,
-    parameters: Mapping[str, Any] | None = None,
-    inputs: Any = None,
-    columns: Mapping[str, str] | None = None,
-    where: str | None = None,
-    site: Any = None,
-    fit_days: Any = None,
-    hold_out: Any = None,
-    warm_up: Any = None,
-    rtol: float | None = None,
-) -> Calibration:
-    """Fit parameters or constant inputs, so that a model's outputs match measured ones.
-
-    Args:
-        model: As for `simulate`, as are `weather`, `parameters` and `inputs`. A fit starts from `parameters`.
-        measured: A DataFrame or a logger's file. A column named after an output is compared, except where it is
-            NaN, and one named after an input drives it. After a gap in the inputs the model starts afresh.
-        fit: Names, or bounds by name, as in `{"a1": (1, 6), "eta0_b": None}`.
-        columns: The heading or formula for a model's name, as in `{"T_out": "outlet [degC]"}`.
-        where: Compare only the rows that pass, as in `"flow > 0.001 and not shaded"`.
-        site: Latitude and longitude in degrees, to work out the sun's angles from the stamps.
-        fit_days: The days to fit on, such as `["2017-05-20", "2017-06-01/2017-06-07"]`. The others are held out.
-        hold_out: The days to keep out of the fit, or the share of them.
-        warm_up: How long to wait after each start before comparing. By default, 30 minutes after each gap,
-            and after the first start if the measurements begin far from it.
-        rtol: The relative error allowed in a step, 1e-5 by default.
-    """
-    case = resolve(model)
-    table = read_measurements(measured, columns, where)
-    given = gather_settings(case, parameters, inputs)
-    weather = case.weather if weather is None else weather
-    signals = sort_signals(case, given, table, site, weather is not None)
-    dae, unknowns = read_unknowns(case, signals.settings, fit, "fit")
-    drive = None
-    if weather is not None:
-        from helioform.weather import drive as load
-
-        drive = load(weather)
-    plan = schedule(
-        table.index, signals.settings, drive, None if warm_up is None else seconds_of("warm_up", warm_up)
-    )
-    check_constant(dae, unknowns, plan.settings, plan.blank)
-    wanted = table.selected & plan.usable & np.isfinite(list(signals.targets.values())).any(0)
-    if not wanted.any():
-        raise InputError(f"No row of {table.name} has a measured output with all its inputs.", "measured")
-    targets = {
-        name: np.where(wanted, v, np.nan)
-        for name, v in signals.targets.items()
-        if np.isfinite(v[wanted]).any()
-    }
-    fitted = split_days(plan.days, wanted, fit_days, hold_out)
-    names = [unknown.name for unknown in unknowns]
-    differentiate = Differentiator(dae, list(targets), names, tolerance(_RTOL if rtol is None else rtol))
-
-    with progress("Calibrating") as report:
-        fitting = _Fit(differentiate, plan, unknowns, targets, fitted, report)
-        values, notes = fitting.solve()
-        after = fitting.predict(values, wanted, notes)
-        if (fitted & ~plan.early).sum() > len(names) and _starts_wrong(targets, after, plan.early):
-            wanted, fitted = wanted & ~plan.early, fitted & ~plan.early
-            targets = {name: np.where(wanted, column, np.nan) for name, column in targets.items()}
-            fitting = _Fit(differentiate, plan, unknowns, targets, fitted, report)
-            values, notes = fitting.solve()
-            after = fitting.predict(values, wanted, notes)
-            notes.append(
-                "The measurements begin far from the model's own start, so the first rows are left out as a "
-                "warm-up. To choose its length, give warm_up."
-            )
-        blocks = fitting.blocks(values)
-        spread = spread_of(
-            blocks, np.array([usual_size(u.variable, v) for u, v in zip(unknowns, values, strict=True)])
-        )
-        comparison = Comparison.of(
-            dae, plan, table.index, fitted, targets, fitting.predict(fitting.start, wanted), after,
-            partial(fitting.problem, values),
-        )  # fmt: skip
-        if not (wanted & ~fitted).any():
-            comparison = comparison.cross_validated(blocks, fitting.scales)
-    at_bound = fitting.at_bound(values)
-    notes = list(
-        dict.fromkeys([*signals.notes, *plan.blank.notes, *notes, *_doubts(names, spread, at_bound)])
-    )
-    for note in notes:
-        warn(note)
-    constants = {
-        name: value
-        for name, value in signals.settings.items()
-        if not isinstance(value, Series) and (name in given or name not in ("mounting", "longitude"))
-    }
-    return Calibration(
-        model=case.name,
-        parameters=dict(zip(names, values.tolist(), strict=True)),
-        standard_errors=dict(zip(names, spread.errors.tolist(), strict=True)),
-        start=dict(zip(names, fitting.start.tolist(), strict=True)),
-        correlation={
-            name: dict(zip(names, row.tolist(), strict=True))
-            for name, row in zip(names, spread.correlation, strict=True)
-        },
-        confounded=[[names[k] for k in group] for group in spread.confounded],
-        at_bound=at_bound,
-        inflation=spread.inflation,
-        errors=comparison.errors(),
-        days=comparison.by_day(),
-        stretches=len(plan.stretches(wanted)),
-        derivatives=differentiate.method,
-        warnings=notes,
-        _comparison=comparison,
-        _unknowns=dict(zip(names, unknowns, strict=True)),
-        _case=(model, constants),
-    )
+class _Minimum(NamedTuple):
+    cost: float
+    values: np.ndarray
+    has_settled: bool
 
 
-class _Fit:
+class Fit:
+    """The `fitted` rows of the targets, and the model's misses there."""
+
     def __init__(
         self,
         differentiate: Differentiator,
@@ -161,10 +49,10 @@ class _Fit:
         unknowns: list[Unknown],
         targets: Mapping[str, np.ndarray],
         fitted: np.ndarray,
-        report: Callable[[float], None],
+        report: Callable[[], None],
     ) -> None:
         self.differentiate, self.plan, self.unknowns, self.report = differentiate, plan, unknowns, report
-        self.stretches = plan.stretches(fitted)
+        self.targets, self.stretches = targets, plan.stretches(fitted)
         rows = np.concatenate([stretch.rows for stretch in self.stretches])
         self.measured = np.array([values[rows] for values in targets.values()])
         self.known, self.rows = np.isfinite(self.measured), rows
@@ -180,7 +68,6 @@ class _Fit:
         self.scales = np.ones(len(targets))
         self.sizes = np.array([usual_size(u.variable, v) for u, v in zip(unknowns, self.start, strict=True)])
         self._slopes: tuple[bytes, np.ndarray, np.ndarray] | None = None
-        self.runs = 0
 
     def problem(self, values: np.ndarray, stretch: Stretch) -> Problem:
         chosen = dict(zip(self.differentiate.names, values.clip(self.lows, self.highs).tolist(), strict=True))
@@ -205,32 +92,31 @@ class _Fit:
             notes += findings.values()
         return dict(zip(self.is_mean, predicted, strict=True))
 
-    def misses(self, values: np.ndarray) -> np.ndarray:
+    def misses(self, values: np.ndarray, **options: float) -> np.ndarray:
         """Model less measurement, by output and row."""
-        self.runs += 1
-        self.report(self.runs)
+        self.report()
         runs = [
-            (s, self.differentiate.run(self.problem(values, s), s.timeline.moment)) for s in self.stretches
+            (s, self.differentiate.run(self.problem(values, s), s.timeline.moment, **options))
+            for s in self.stretches
         ]
         return np.hstack([self._sample(stretch, outcome.values) for stretch, outcome in runs]) - self.measured
 
     def slopes(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The misses, and their derivatives by output, row and parameter."""
         if self._slopes is None or self._slopes[0] != values.tobytes():
-            found = [
-                (s, self.differentiate(self.problem(values, s), s.timeline.moment)) for s in self.stretches
-            ]
-            misses = np.hstack([self._sample(s, slopes.values) for s, slopes in found]) - self.measured
-            jacobian = np.concatenate([slopes.of(partial(self._sample, s)) for s, slopes in found], 1)
-            self._slopes = values.tobytes(), misses, jacobian
+            self._slopes = values.tobytes(), *self._slopes_by(self.differentiate, values)
         return self._slopes[1:]
 
+    def _slopes_by(self, method: Callable[..., Slopes], values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        found = [(s, method(self.problem(values, s), s.timeline.moment)) for s in self.stretches]
+        misses = np.hstack([self._sample(s, slopes.values) for s, slopes in found]) - self.measured
+        return misses, np.concatenate([slopes.of(partial(self._sample, s)) for s, slopes in found], 1)
+
     def blocks(self, values: np.ndarray) -> list[Block]:
+        misses, jacobian = self.slopes(values)
         return [
-            Block(misses[known] / scale, jacobian[known] / scale, self.rows[known])
-            for misses, jacobian, known, scale in zip(
-                *self.slopes(values), self.known, self.scales, strict=True
-            )
+            Block(own[known] / scale, slopes[known] / scale, self.rows[known])
+            for own, slopes, known, scale in zip(misses, jacobian, self.known, self.scales, strict=True)
         ]
 
     def _sizes_of(self, misses: np.ndarray) -> np.ndarray:
@@ -241,14 +127,80 @@ class _Fit:
 
     def solve(self) -> tuple[np.ndarray, list[str]]:
         """Outputs are weighted by their own scatter, which is known only after a fit, so that is repeated."""
-        from scipy.optimize import least_squares
-
-        values, notes = self.start, []
-        misses, jacobian = self.slopes(values)
+        misses, jacobian = self.slopes(self.start)
         outputs = self._sizes_of(self.measured)[:, None, None]
         effects = np.abs(jacobian / outputs)[self.known].max(0)
-        scalable, is_stuck = (values == 0) & (effects > 0), (values == 0) & (effects == 0)
+        scalable, is_stuck = (self.start == 0) & (effects > 0), (self.start == 0) & (effects == 0)
         self.sizes[scalable] = np.minimum(self.sizes[scalable], _FIRST_CHANGE / effects[scalable])
+        self.scales = self._sizes_of(misses)
+
+        best = self.descend(self.start)
+        for _ in range(_LEAPS):
+            tried = [(self.cost(values), values) for values in self.far_from(best.values, is_stuck)]
+            cost, values = min(tried, key=itemgetter(0), default=(np.inf, best.values))
+            if not cost < _BETTER * best.cost:
+                break
+            best = self.descend(values)
+        switches = bool(self.differentiate.dae.flat.whens or self.differentiate.reason)
+        if switches and self._unexplained(best.values) > LEAST_MISS:
+            best = min(best, self._by_growing_windows(best.values), key=itemgetter(0))
+        for _ in range(_REWEIGHTINGS):
+            scatter = self._sizes_of(self.slopes(best.values)[0])
+            if (change := scatter / self.scales).max() < 1.1 * change.min():
+                break
+            self.scales = scatter
+            best = self.descend(best.values)
+
+        notes = []
+        if not best.has_settled:
+            notes.append(
+                f"The fit had not settled after {_MOST_RUNS} runs. Give better starts, or fit fewer values."
+            )
+        if switches and (share := self._unexplained(best.values)) > _POOR:
+            notes.append(
+                f"The fit still misses by {100 * share:.0f} % of the measurements' own variation. If the model "
+                "switches at other times than they do, this is a false minimum, which the standard errors do "
+                "not cover. Look at the plot, and give better starts or narrower bounds."
+            )
+        return self._polished(best.values) if self.differentiate.reason else best.values, notes
+
+    def _polished(self, values: np.ndarray) -> np.ndarray:
+        """One Gauss-Newton step on short differences, which `slopes` then gives for the standard errors.
+
+        The search's long ones end beside the minimum, and hide values that act only together.
+        """
+        (misses, jacobian), (_, longer) = (
+            self._slopes_by(partial(self.differentiate.differences, step=step, rtol=_FINE_RTOL), values)
+            for step in _FINE_STEPS
+        )
+        # Where a switching crosses a row's stamp within the step, the difference is no slope.
+        usual = np.sqrt(np.mean(jacobian**2, 1, keepdims=True)).clip(min=1e-300)
+        doubt = (np.abs(longer - jacobian) / usual).max(2)
+        jacobian[doubt > np.maximum(_AGREEMENT, np.quantile(doubt, 0.9, 1, keepdims=True))] = 0.0
+
+        columns = (jacobian / self.scales[:, None, None])[self.known]
+        norms = np.linalg.norm(columns, axis=0).clip(min=1e-300)
+        residuals = (misses / self.scales[:, None])[self.known]
+        moved = values - np.linalg.lstsq(columns / norms, residuals, rcond=ROUGHLY_SINGULAR)[0] / norms
+        moved = moved.clip(self.lows, self.highs)
+        with suppress(InputError, SimulationError):
+            after = self.misses(moved, rtol=_FINE_RTOL)
+            if np.sum((after / self.scales[:, None])[self.known] ** 2) < residuals @ residuals:
+                values, misses = moved, after
+        self._slopes = values.tobytes(), misses, jacobian
+        return values
+
+    def _residuals(self, values: np.ndarray) -> np.ndarray:
+        try:
+            return (self.misses(values) / self.scales[:, None])[self.known]
+        except (InputError, SimulationError):  # the optimiser shortens its step
+            return np.full(self.known.sum(), np.inf)
+
+    def cost(self, values: np.ndarray) -> float:
+        return float(np.sum(self._residuals(values) ** 2) / 2)
+
+    def descend(self, origin: np.ndarray) -> _Minimum:
+        from scipy.optimize import least_squares
 
         def values_at(point: np.ndarray) -> np.ndarray:
             return self.start + (point - 1) * self.sizes  # the first trust region is as large as the start
@@ -256,45 +208,50 @@ class _Fit:
         def point_at(values: np.ndarray) -> np.ndarray:
             return 1 + (values - self.start) / self.sizes
 
-        def residuals(point: np.ndarray) -> np.ndarray:
-            try:
-                return (self.misses(values_at(point)) / self.scales[:, None])[self.known]
-            except (InputError, SimulationError):  # the optimiser shortens its step
-                return np.full(self.known.sum(), np.inf)
-
         def derivatives(point: np.ndarray) -> np.ndarray:
             return (self.slopes(values_at(point))[1] / self.scales[:, None, None])[self.known] * self.sizes
 
-        def descend(point: np.ndarray) -> Any:
-            close = 1e-5 if self.differentiate.reason else 1e-7
-            return least_squares(
-                residuals, point, derivatives, bounds=(point_at(self.lows), point_at(self.highs)),
-                ftol=close, xtol=close, gtol=1e-10, max_nfev=_MOST_RUNS,
-            )  # fmt: skip
+        close = 1e-5 if self.differentiate.reason else 1e-7
+        ended = least_squares(
+            lambda point: self._residuals(values_at(point)), point_at(origin), derivatives,
+            bounds=(point_at(self.lows), point_at(self.highs)), ftol=close, xtol=close, gtol=1e-10,
+            max_nfev=_MOST_RUNS,
+        )  # fmt: skip
+        return _Minimum(ended.cost, values_at(ended.x).clip(self.lows, self.highs), ended.success)
 
-        self.scales = self._sizes_of(misses)
-        ended = descend(point_at(values))
-        for _ in range(_LEAPS):
-            costs = [
-                (np.sum(residuals(p) ** 2) / 2, p)
-                for p in map(point_at, self.far_from(values_at(ended.x), is_stuck))
-            ]
-            cost, point = min(costs, key=lambda pair: pair[0], default=(np.inf, ended.x))
-            if not cost < _BETTER * ended.cost:
-                break
-            ended = descend(point)
-        for _ in range(_REWEIGHTINGS):
-            scatter = self._sizes_of(self.slopes(values_at(ended.x))[0])
-            if (change := scatter / self.scales).max() < 1.1 * change.min():
-                break
-            self.scales = scatter
-            ended = descend(ended.x)
-        values = values_at(ended.x)
-        if not ended.success:
-            notes.append(
-                f"The fit had not settled after {_MOST_RUNS} runs. Give better starts, or fit fewer values."
-            )
-        return values.clip(self.lows, self.highs), notes
+    def _unexplained(self, values: np.ndarray) -> float:
+        """The misses that carry over from row to row, unlike noise, as a share of an output's own variation."""
+        shares = [0.0]
+        for misses, measured, known in zip(self.slopes(values)[0], self.measured, self.known, strict=True):
+            own = misses[known]
+            if own.size > 1 and (variation := measured[known].std()):
+                shares.append(np.sqrt(max(np.mean(own[1:] * own[:-1]), 0.0)) / variation)
+        return max(shares)
+
+    def _by_growing_windows(self, found: np.ndarray) -> _Minimum:
+        """Fit the first rows, then more and more. Over all of them, each switching out of step is a minimum."""
+        from scipy.stats import qmc
+
+        halton, best = qmc.Halton(len(found), scramble=False), found
+        along = [self._beside(share) for share in np.linspace(-1, 1, 2 * _SCAN + 1)]
+        counts = np.unique(np.ceil(len(self.rows) * _WINDOWS).astype(int))
+        for count in counts[self.known.sum(0).cumsum()[counts - 1] > _ROWS_A_VALUE * len(found)]:
+            fitted = np.isin(np.arange(len(self.plan.ends)), self.rows[:count])
+            window = Fit(self.differentiate, self.plan, self.unknowns, self.targets, fitted, self.report)
+            window.scales, window.sizes = self.scales, self.sizes
+            best = best if np.isfinite(window.cost(best)) else found
+            anywhere = [self._beside(shares) for shares in 2 * halton.random(_SCAN * len(found)) - 1]
+            # A threshold that earlier windows never reached is still wrong, although the rest are right.
+            alone = [np.where(one, far, best) for one in np.eye(len(found), dtype=bool) for far in along]
+            origins = [best, min([self.start, *anywhere], key=window.cost), min(alone, key=window.cost)]
+            best = min(map(window.descend, origins), key=itemgetter(0)).values
+        return self.descend(best if np.isfinite(self.cost(best)) else found)
+
+    def _beside(self, shares: np.ndarray | float) -> np.ndarray:
+        """The start, moved by these shares of a factor of three or, with no natural zero, of half its scale."""
+        is_ratio = (self.start != 0) & [has_zero(unknown.variable) for unknown in self.unknowns]
+        moved = np.where(is_ratio, self.start * 3.0**shares, self.start + shares * self.sizes / 2)
+        return moved.clip(self.lows, self.highs)
 
     def far_from(self, values: np.ndarray, is_stuck: np.ndarray) -> Iterator[np.ndarray]:
         """Each value in turn, many times larger and smaller. A capacity, above all, has false minima.
@@ -302,7 +259,7 @@ class _Fit:
         One that `is_stuck`, at zero and with no slope, gives no hint of its size, so each power of ten is tried.
         """
         for k, unknown in enumerate(self.unknowns):
-            if not unknown.variable.is_temperature and unknown.variable.unit != "rad":
+            if has_zero(unknown.variable):
                 for value in _DECADES if is_stuck[k] else values[k] * np.array(_FACTORS):
                     if unknown.low < value < unknown.high and value:
                         yield np.where(np.arange(len(values)) == k, value, values)
@@ -314,32 +271,3 @@ class _Fit:
             for side in ("low", "high")
             if abs(value - getattr(unknown, side)) < _AT_BOUND * size
         }
-
-
-def _starts_wrong(measured: Values, predicted: Values, early: np.ndarray) -> bool:
-    """Whether an output's first miss is far beyond its later ones, as when logging began in mid-operation."""
-    for name, column in measured.items():
-        misses, known = predicted[name] - column, np.isfinite(column)
-        first, later = misses[known & early], misses[known & ~early]
-        if first.size and later.size:
-            usual = max(np.sqrt(np.mean(later**2)), _LEAST_MISS * column[known].std())
-            if abs(first[0]) > _OUTLIER * usual:
-                return True
-    return False
-
-
-def _doubts(names: list[str], spread: Spread, at_bound: Mapping[str, str]) -> list[str]:
-    notes = [
-        f"{names[k]} has no effect on the compared outputs, so the data say nothing of it."
-        for k in spread.idle
-    ]
-    for group in spread.confounded:
-        *others, last = (names[k] for k in group)
-        notes.append(
-            f"The data cannot tell {', '.join(others)} and {last} apart: a change in one is made up for by the "
-            "rest. Fix one of them, or measure over a wider range."
-        )
-    return notes + [
-        f"{name} ended at its {side} bound, so its standard error is only a guide."
-        for name, side in at_bound.items()
-    ]

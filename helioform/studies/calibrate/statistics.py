@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 _SINGULAR = 1e-5  # a combination of normalised columns that is this small has no effect at all
+ROUGHLY_SINGULAR = 1e-3
 _CONFOUNDED = 0.07  # for a pair, a correlation beyond 0.995
 _SHARE = 0.15  # of such a combination, for a parameter to count as part of it
 _PRECISE = 0.02  # of their sizes: parameters known this well are told apart, however they correlate
@@ -31,12 +32,12 @@ class Spread:
     inflation: float  # the largest ratio of an error to the one that independent residuals would give
 
 
-def spread_of(blocks: Sequence[Block], sizes: np.ndarray) -> Spread:
+def spread_of(blocks: Sequence[Block], sizes: np.ndarray, *, is_rough: bool) -> Spread:
     """A sandwich estimate, with each output's residuals whitened by an autoregression.
 
     The fit's error is (JᵀJ)⁻¹ Jᵀ r. With r = e / A(z), that is a weighted sum of the innovations e, which are
     independent from row to row, though neither of one size nor independent between outputs. `sizes` are
-    the parameters' own scales.
+    the parameters' own scales, and a Jacobian from differences `is_rough`.
     """
     from scipy.signal import lfilter
 
@@ -46,7 +47,7 @@ def spread_of(blocks: Sequence[Block], sizes: np.ndarray) -> Spread:
     idle = norms == 0
     norms[idle] = 1.0
     _, singular, directions = np.linalg.svd(jacobian / norms, full_matrices=False)
-    kept = singular > _SINGULAR
+    kept = singular > (ROUGHLY_SINGULAR if is_rough else _SINGULAR)
     inverse = (directions[kept].T / singular[kept] ** 2) @ directions[kept] / np.outer(norms, norms)
 
     influence = np.zeros((max(int(block.rows.max()) for block in blocks) + 1, size))
@@ -63,7 +64,7 @@ def spread_of(blocks: Sequence[Block], sizes: np.ndarray) -> Spread:
     errors = np.sqrt(np.diag(covariance))
     variance = sum(block.residuals @ block.residuals for block in blocks) / max(count - size, 1)
     plain = np.sqrt(np.diag(inverse) * variance)
-    undetermined = idle | (np.abs(directions[~kept]) > 1e-3).any(0)
+    undetermined = idle | (np.abs(directions[~kept]) > (1e-2 if is_rough else 1e-3)).any(0)
     with np.errstate(all="ignore"):
         correlation = np.where(
             undetermined | undetermined[:, None], np.nan, covariance / np.outer(errors, errors)

@@ -21,21 +21,30 @@ _SWEEP = 21
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
-    """Values are in SI, and the summary's quantities in their own units."""
+    """What `optimize` returns. Values are in SI, and the summary's quantities in their own units.
+
+    Attributes:
+        parameters, value: The best values, and the objective's mean over the sites with them.
+        start_parameters, start_value: The same before.
+        sites: The objective at each.
+        at_bound: `low` or `high`, for each parameter that ended there.
+        feasible: Whether every constraint is met.
+        constraints: Each with its `value` at the worst site, `limit` and `unit`, and whether `met` and `active`.
+        derivatives: How they were found.
+    """
 
     model: str
     objective: str
     maximized: bool
-    value: float  # the mean over the sites
+    value: float
     parameters: dict[str, float]
-    at_bound: dict[str, str]  # `low` or `high`
+    at_bound: dict[str, str]
     feasible: bool
-    constraints: list[dict[str, Any]]  # each with its `value` at the worst site, `limit`, `met` and `active`
-    sites: dict[str, float]  # the objective at each
+    constraints: list[dict[str, Any]]
+    sites: dict[str, float]
     start_value: float
     start_parameters: dict[str, float]
-    derivatives: str  # how they were found
-    evaluations: int
+    derivatives: str
     warnings: list[str]
     _task: Task
 
@@ -119,7 +128,6 @@ def optimum_of(
         start_value=float(first[1][:, 0].mean()),
         start_parameters=task.values_at(first[0]),
         derivatives=task.differentiate.method,
-        evaluations=task.runs,
         warnings=notes,
         _task=task,
     )

@@ -59,7 +59,6 @@ class Task:
         ]
         self.differentiate = Differentiator(dae, self.quantities.outputs, [u.name for u in unknowns], rtol)
         self.lows, self.spans = np.array([[u.low, u.high - u.low] for u in unknowns]).T
-        self.runs = 0
 
     def values_at(self, point: np.ndarray) -> dict[str, float]:
         values = self.lows + self.spans * point
@@ -76,7 +75,6 @@ class Task:
                 return self.differentiate(problem, moment).of(quantities) * self.spans
             return quantities(self.differentiate.run(problem, moment).values)
 
-        self.runs += 1
         first = at(self.sites[0])  # alone, so that one thread builds the kernel
         with ThreadPoolExecutor(_THREADS) as pool:
             return np.array([first, *pool.map(at, self.sites[1:])])

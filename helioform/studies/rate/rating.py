@@ -44,23 +44,37 @@ class Table(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Rating:
-    """Values are in SI and refer to `area`. What a test cannot give is None."""
+    """What `rate` returns. Values are in SI and refer to `area`. What a test cannot give is None.
+
+    Attributes:
+        conditions, points: Of the test, and its steady points, with x = (T_mean − T_amb) / G.
+        parameters: Of ISO 9806, under the certified collectors' names.
+        curve_rms: How far the points are from that curve, in efficiency.
+        linear: `eta0` and `a1` in η = eta0 − a1 x.
+        on_inlet: `FRta` and `FRUL` in η = FRta − FRUL (T_in − T_amb) / G.
+        modifiers: `k_d`, and `longitudinal` and `transverse` at `angles_deg`.
+        time_constants: On `heating` and `cooling`.
+        stagnation: The temperature `T` and loss coefficient `U_L`, at `G` and `T_amb`.
+        day: A day's sunlight and yield.
+        uncertainties: For measurements, the standard ones of `parameters`, `linear` and `on_inlet`.
+        equivalent: A certified collector, which serves wherever a model does.
+    """
 
     model: str
     area: float
     conditions: dict[str, float]
-    points: list[dict[str, Any]]  # with x = (T_mean − T_amb) / G
-    linear: dict[str, float] | None  # η = eta0 − a1 x
-    on_inlet: dict[str, float] | None  # η = FRta − FRUL (T_in − T_amb) / G
-    parameters: dict[str, float]  # of ISO 9806, under the certified collectors' names
-    curve_rms: float | None  # how far the points are from the curve, in efficiency
+    points: list[dict[str, Any]]
+    linear: dict[str, float] | None
+    on_inlet: dict[str, float] | None
+    parameters: dict[str, float]
+    curve_rms: float | None
     warnings: list[str]
-    equivalent: Case | None  # a certified collector, which serves wherever a model does
+    equivalent: Case | None
     modifiers: dict[str, Any] | None = None
     time_constants: dict[str, float] | None = None
     stagnation: dict[str, float] | None = None
     day: dict[str, Any] | None = None
-    uncertainties: dict[str, Any] | None = None  # standard ones, for measurements
+    uncertainties: dict[str, Any] | None = None
     _responses: pd.DataFrame | None = None
     _hours: pd.DataFrame | None = None
 
@@ -99,7 +113,7 @@ class Rating:
             "datasheet.html",
             title=f"Datasheet: {self.model}",
             rating=self,
-            tables=self.tables(),
+            tables=self._tables(),
             plot=self.plot(),
         )
         pages.write_page(page, path)
@@ -109,7 +123,7 @@ class Rating:
         wind = f", wind {given['wind_speed']:g} m/s" if "wind_speed" in given else ""
         return f"{given['G']:.0f} W/m², {given['T_amb'] - ZERO_CELSIUS:.3g} °C{wind}, {3600 * given['m_flow']:.5g} kg/h"
 
-    def tables(self) -> list[Table]:
+    def _tables(self) -> list[Table]:
         """The datasheet, in everyday units."""
         title = f"{self.model}, {self.area:.5g} m², at {self._conditions()}"
         tables = [

@@ -17,23 +17,33 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Sizing:
-    """If the target is not `reached`, this is the best that was."""
+    """What `size` returns. If the target is not `reached`, this is the best that was.
+
+    Attributes:
+        collectors, area, tank_volume: How many, their m² in all, and the tank's m³.
+        solar_fraction, monthly: Over `months`, and in each month.
+        summary: Of the whole run, under the keys of `summarize`.
+        prices: With the defaults filled in, or None.
+        economics: `investment`, `annual_saving`, `payback_years`, `net_present_value` and `cost_of_heat`, or None.
+        trials: The `collectors`, `tank_volume` and `solar_fraction` of each run.
+        case: The sized system, which serves wherever a model does.
+    """
 
     model: str
     target: float
     months: list[int]
     reached: bool
     collectors: int
-    area: float | None  # m2
-    tank_volume: float  # m3
-    solar_fraction: float  # over `months`
-    summary: dict[str, float]  # of the whole run
-    monthly: dict[str, float]  # solar fractions
-    prices: dict[str, float] | None  # with the defaults filled in
+    area: float | None
+    tank_volume: float
+    solar_fraction: float
+    summary: dict[str, float]
+    monthly: dict[str, float]
+    prices: dict[str, float] | None
     economics: dict[str, float] | None
     trials: list[dict[str, float]]
     warnings: list[str]
-    case: Case  # the sized system, which serves wherever a model does
+    case: Case
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
@@ -68,12 +78,12 @@ class Sizing:
         left.plot(self.collectors, 100 * self.solar_fraction, "o", color=figures.HEAT, ms=9, label="Chosen")
         left.set(xlabel="Collectors", ylabel="Solar fraction, %", ylim=(0, 102))
         left.xaxis.get_major_locator().set_params(integer=True)
-        counted = [figures.SUN if name in self.month_names() else figures.GREY for name in self.monthly]
+        counted = [figures.SUN if name in self._month_names() else figures.GREY for name in self.monthly]
         right.bar(list(self.monthly), [100 * fraction for fraction in self.monthly.values()], color=counted)
         for panel in (left, right):
             panel.axhline(100 * self.target, color=figures.HEAT, linestyle="--", linewidth=1, label="Target")
         left.legend(frameon=False, ncols=3, fontsize="small", loc="lower right")
         return drawing
 
-    def month_names(self) -> list[str]:
+    def _month_names(self) -> list[str]:
         return [calendar.month_abbr[month] for month in self.months]

@@ -78,6 +78,7 @@ def test_across_a_switch_it_says_that_it_used_differences(model, reason):
     found = hf.sensitivity(model, of="last(x)", stop=10)
     assert found.derivatives.startswith("central differences, because") and reason in found.derivatives
     assert found.gradient == pytest.approx({"rate": 10 / 3, "level": 2 / 3}, rel=1e-3)
+    assert max(found.uncertainties.values()) < 0.01 and found.warnings == []
 
 
 def test_an_event_that_never_fires_is_no_obstacle():
@@ -114,6 +115,28 @@ def test_the_trough():
     names = ["length", "reflectance", "tube_diameter", "T_in", "m_flow"]
     found = assert_matches_differences("trough", names, start="04-01", stop="04-11")
     assert found.derivatives == "automatic differentiation"
+
+
+@pytest.mark.slow
+def test_the_dish_in_a_value_that_only_moves_its_transients():
+    assert_matches_differences("dish", ["tube_diameter"], start="04-01", stop="05-01")
+
+
+@pytest.mark.slow
+def test_a_derivative_that_switching_makes_rough_says_how_rough():
+    span = {"start": "04-01", "stop": "05-01"}
+    found = hf.sensitivity("water-heater", "sample:greensboro", to="m_flow", **span)
+    flow = found.parameters["m_flow"]
+    below, above = (
+        hf.summarize(
+            hf.simulate("water-heater", "sample:greensboro", parameters={"m_flow": v}, rtol=1e-9, **span)
+        )
+        for v in (0.9999 * flow, 1.0001 * flow)
+    )
+    slope = (above["solar_fraction"] - below["solar_fraction"]) / (2e-4 * flow)
+    miss = abs(found.gradient["m_flow"] - slope)
+    assert miss == pytest.approx(found.uncertainties["m_flow"], abs=0.01 * slope)
+    assert any("depend on the step" in note for note in found.warnings) == (miss > 0.07 * slope)
 
 
 @pytest.mark.slow

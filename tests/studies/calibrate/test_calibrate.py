@@ -107,7 +107,7 @@ def test_days_gaps_and_a_filter():
     log.iloc[120:150, 1:] = 400.0, 1
     found = hf.calibrate(Slab, log, list(TRUTH), where="not covered", hold_out="2024-07-20")
     assert found.parameters == pytest.approx(TRUTH, rel=0.01)
-    assert found.stretches == 3 and [day["held_out"] for day in found.days.values()] == [False, False, True]
+    assert [day["held_out"] for day in found.days.values()] == [False, False, True]
     assert found.errors["held_out"]["rms"]["T"] == pytest.approx(0.05, rel=0.3)
     assert found.predicted["T"].iloc[120:150].isna().all()
 
@@ -157,6 +157,60 @@ def test_a_model_with_events():
     measured = hf.simulate(Vented, parameters=TRUTH, inputs=inputs, rtol=1e-8)[["T"]]
     found = hf.calibrate(Vented, measured, "UA", parameters=TRUTH | {"UA": 12.3}, inputs=inputs)
     assert found.parameters["UA"] == pytest.approx(12, rel=1e-3) and "events" in found.derivatives
+
+
+class Shuttered(Component):
+    """A shutter cycles while the sun is strong. Scaling `a`, `U` and `C` together changes nothing."""
+
+    a = Parameter(0.8, unit="1")
+    U = Parameter(5.0, unit="W/(m2.K)")
+    C = Parameter(9e3, unit="J/(m2.K)")
+    hot = Parameter(353.15, unit="K")
+    G = Input(0.0, unit="W/m2")
+    T = Output(unit="K", start=293.15)
+    is_open = Discrete(start=1)
+
+    def equations(self):
+        yield self.C * der(self.T) == self.is_open * self.a * self.G - self.U * (self.T - 293.15)
+        yield when(self.T > self.hot, {self.is_open: 0})
+        yield when(self.T < 333.15, {self.is_open: 1})
+
+
+def fit_shutter(truth, fit):
+    rng, ends = np.random.default_rng(0), 60.0 * np.arange(1, 721)
+    sun = 900 * np.sin(np.pi * ends / ends[-1]) * np.repeat(rng.uniform(0.4, 1, 24), 30)
+    inputs = pd.DataFrame({"G": sun}, ends)
+    exact = hf.simulate(Shuttered, parameters=truth, inputs=inputs, rtol=1e-8)["T"].values
+    return hf.calibrate(
+        Shuttered, pd.DataFrame({"T": exact + rng.normal(0, 0.1, 720)}, ends), fit, inputs=inputs
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("truth", [{"U": 7.0, "C": 6e3}, {"hot": 345.0}, {"U": 4.0, "C": 14e3, "hot": 346.0}])
+def test_a_cycling_model_is_brought_into_step_from_afar(truth):
+    found = fit_shutter(truth, list(truth))
+    for name, value in truth.items():
+        assert abs(found.parameters[name] - value) < 4 * found.standard_errors[name] < 0.01 * value
+    assert found.warnings == []
+
+
+@pytest.mark.slow
+def test_differences_do_not_hide_what_cannot_be_told_apart():
+    found = fit_shutter({"U": 7.0, "C": 6e3}, ["a", "U", "C"])
+    assert found.confounded == [["a", "U", "C"]] and found.standard_errors["U"] == np.inf
+
+
+@pytest.mark.slow
+def test_a_fit_that_stays_out_of_step_says_so():
+    assert "false minimum" in fit_shutter({"C": 4e3, "hot": 342.0}, ["U"]).warnings[0]
+
+
+def test_days_in_any_order_with_dates_as_text():
+    log = log_of(("2024-06-09", "2024-06-01"))
+    log.index = log.index.astype(str)
+    found = hf.calibrate(Slab, log[["T"]], list(TRUTH), inputs=log[["G"]])
+    assert found.parameters == pytest.approx(TRUTH, rel=1e-3)
 
 
 @pytest.mark.slow

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import helioform as hf
-from helioform.studies.size import cost_of_heat
+from helioform import cost_of_heat
 
 pytestmark = pytest.mark.filterwarnings("ignore::helioform.HelioformWarning")
 
