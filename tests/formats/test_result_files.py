@@ -12,13 +12,15 @@ import helioform as hf
 FOLDER = Path(__file__).parent
 SUMMARY = {
     "area_m2": 2.02, "solar_kWh": 9.96206, "absorbed_kWh": 6.83663, "loss_kWh": 3.42149, "useful_kWh": 3.41811,
-    "yield_kWh": 5.22752, "efficiency": 0.52474, "balance_error": 0.0, "warnings": [],
+    "yield_kWh": 5.22752, "efficiency": 0.52474, "balance_error": 0.0,
 }  # fmt: skip
 
 
 def test_version_1_opens_whole():
     result = xr.load_dataset(FOLDER / "result_v1.nc")
-    assert hf.summarize(result) == pytest.approx(SUMMARY, abs=1e-5)
+    summary = hf.summarize(result)
+    assert summary.pop("warnings") == []
+    assert summary == pytest.approx(SUMMARY, abs=1e-5)
     assert result.helioform_format == 1
     assert json.loads(result.inputs)["T_in"] == 313.15
     table = pd.read_csv(FOLDER / "result_v1.csv", index_col="time", parse_dates=True)
