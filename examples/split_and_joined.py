@@ -7,7 +7,7 @@ from pathlib import Path
 
 import helioform as hf
 from helioform.models.buildings import RCBuilding
-from helioform.models.collectors.certified import FlatPlate
+from helioform.models.collectors import FlatPlate
 
 WEATHER = "sample:greensboro"
 # T_start is given, since a collector would otherwise start at its first inlet temperature.

@@ -40,6 +40,7 @@ _AGREEMENT = 1e-3
 _POOR_USE = 0.2  # of the heat delivered
 _MOST_SEVERE = 5
 _ARGUMENTS = ("--weather", "in.epw", "in.idf")
+_FACTS = ("area_m2", "start", "last_day", "cpu_coupled_s", "cpu_baseline_s")
 _ABOUT = {
     "delivered_kWh": "Heat that the collector gave",
     "received_kWh": "Heat from the collector, by EnergyPlus' count",
@@ -159,7 +160,7 @@ def totals(result: xr.Dataset) -> dict[str, Any]:
         {"month": month, **{name: values[i] for name, values in columns.items()}}
         for i, month in enumerate(result["month"].values.tolist())
     ]
-    facts = {name: result.attrs[name] for name in ("area_m2", "start", "last_day") if name in result.attrs}
+    facts = {name: result.attrs[name] for name in _FACTS if name in result.attrs}
     sums = {name: sum(values) for name, values in columns.items()}
     return {**facts, **sums, "monthly": months, "warnings": json.loads(result.attrs["warnings"])}
 
@@ -177,13 +178,7 @@ def _wire(
 ) -> Plan:
     system = heater = surface = None
     if outdoor_air is not None:
-        system = places.choose(
-            places.air_systems(document),
-            outdoor_air,
-            "air loop with the outdoor-air node",
-            "outdoor_air",
-            document,
-        )
+        system = places.choose_intake(document, outdoor_air)
     else:
         heater = places.choose(
             places.heaters(document), str(water_heater), "water heater", "water_heater", document

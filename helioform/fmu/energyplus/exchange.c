@@ -44,10 +44,12 @@ static struct {
   void *memory, *kept;
   double *inputs;
   Sensor *sensors;
-  int64_t state_bytes, sensor_count, T_in_input, m_flow_input, is_active, is_carrier, is_direct;
+  int64_t *taps;
+  int64_t state_bytes, sensor_count, tap_count, T_in_input, m_flow_input, is_active, is_carrier, is_direct;
   int64_t inlet, flow, cp, humidity, set_outlet, set_flow, set_pump, set_humidity;
   int64_t tank_temperature, tank_heat, set_point, return_temperature, return_flow;
-  double design_flow, least_gain, limit, bypass_above, least_rise, no_set_point;
+  int64_t feed_inlet, feed_flow, feed_cp, feed_set_outlet, feed_set_flow, set_draw, tank_share, drawn_heat;
+  double design_flow, least_gain, limit, bypass_above, least_rise, no_set_point, hottest_feed, feed_density;
   double time, failed_end, T_out, owed; /* `owed` is in J */
   double delivered, running, fan, drawing, warm_mix; /* today's sums: see `Report` */
 } shared;
@@ -228,6 +230,23 @@ EXPORT void simulate_liquid(void *state) {
     rise = clamp(owed / capacity_rate, -T_in / 2, MOST_CARRIER_RISE);
   }
   actuate(shared.set_outlet, T_in + rise);
+}
+
+/* The taps draw their water through the preheat tank, and the heat that it takes joins the loop's return. */
+EXPORT void simulate_feed(void *state) {
+  engine = state;
+  const double flow = internal(shared.feed_flow);
+  double T_out = internal(shared.feed_inlet), drawn = 0;
+  if (shared.is_active && flow > 0)
+    for (int i = 0; i < shared.tap_count; i++) drawn += variable(shared.taps[i]);
+  if (drawn > 0) {
+    drawn *= variable(shared.tank_share);
+    T_out -= fmin(variable(shared.drawn_heat), 0) / (flow * internal(shared.feed_cp));
+    T_out = fmin(T_out, shared.hottest_feed);
+  }
+  actuate(shared.set_draw, drawn / shared.feed_density);
+  actuate(shared.feed_set_outlet, T_out);
+  actuate(shared.feed_set_flow, flow);
 }
 
 /* Air, with a modulating bypass damper: the collector gets as much as the mixed air's set point allows. */

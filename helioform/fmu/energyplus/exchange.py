@@ -9,6 +9,10 @@ from typing import Any
 
 from helioform.fmu.energyplus.capi import WEATHER_FILE_RUN, EnergyPlus
 from helioform.fmu.energyplus.job import (
+    FEED,
+    FEED_DENSITY,
+    FEED_SET_UP,
+    HOTTEST_FEED,
     LEAST_RISE,
     NO_SET_POINT,
     SET_UP,
@@ -16,6 +20,7 @@ from helioform.fmu.energyplus.job import (
     TANK_HEAT,
     TANK_TEMPERATURE,
     Collector,
+    Feed,
     Intake,
     Job,
     Pumped,
@@ -25,6 +30,7 @@ from helioform.fmu.energyplus.job import (
 )
 
 _DAY = 86400.0
+_PLANT, _AIR = "Plant Connection 1", "Air Connection 1"
 _ALIGNMENT = 64  # bytes, for the kernel's widest vectors
 _CALLS = {
     "variable": "getVariableValue",
@@ -34,7 +40,8 @@ _CALLS = {
     "zone_step_hours": "zoneTimeStep",
 }
 _HANDLES = """inlet flow cp humidity set_outlet set_flow set_pump set_humidity
-    tank_temperature tank_heat set_point return_temperature return_flow"""
+    tank_temperature tank_heat set_point return_temperature return_flow
+    feed_inlet feed_flow feed_cp feed_set_outlet feed_set_flow set_draw tank_share drawn_heat"""
 _SUMS = "delivered running fan drawing warm_mix"
 
 
@@ -53,10 +60,14 @@ class _Sensor(ctypes.Structure):
 
 class _Shared(ctypes.Structure):
     _fields_ = (
-        *_fields(c_void_p, f"{' '.join(_CALLS)} advance restored open_day fail memory kept inputs sensors"),
-        *_fields(c_int64, "state_bytes sensor_count T_in_input m_flow_input is_active is_carrier is_direct"),
+        *_fields(
+            c_void_p, f"{' '.join(_CALLS)} advance restored open_day fail memory kept inputs sensors taps"
+        ),
+        *_fields(c_int64, "state_bytes sensor_count tap_count T_in_input m_flow_input"),
+        *_fields(c_int64, "is_active is_carrier is_direct"),
         *_fields(c_int64, _HANDLES),
         *_fields(c_double, "design_flow least_gain limit bypass_above least_rise no_set_point"),
+        *_fields(c_double, "hottest_feed feed_density"),
         *_fields(c_double, f"time failed_end T_out owed {_SUMS}"),
     )
 
@@ -88,7 +99,12 @@ class Exchange:
             setattr(shared, name, -1)
         shared.open_day, shared.fail = _address(guarded(self._open_day)), _address(guarded(self._fail))
         self._variables = self._take_link(self.link)
-        for variable in self._variables.values():
+        self._feed = feed = self.link.feed if isinstance(self.link, Pumped) else None
+        if feed:
+            self._take_feed(feed)
+            engine.on("callbackUserDefinedComponentModel", guarded(self._set_up_feed), FEED_SET_UP.encode())
+            engine.on("callbackUserDefinedComponentModel", native.simulate_feed, FEED.encode())
+        for variable in (*self._variables.values(), *(feed.taps if feed else ())):
             engine.request(variable)
         if self.collector:
             self._take_collector(self.collector)
@@ -121,6 +137,13 @@ class Exchange:
         if not link.tank:
             return {}
         return {"tank_temperature": (TANK_TEMPERATURE, link.tank), "tank_heat": (TANK_HEAT, link.tank)}
+
+    def _take_feed(self, feed: Feed) -> None:
+        shared = self.shared
+        self._taps = (c_int64 * len(feed.taps))()
+        shared.taps, shared.tap_count = _address(self._taps), len(feed.taps)
+        shared.hottest_feed, shared.feed_density = HOTTEST_FEED, FEED_DENSITY
+        self._variables |= {"tank_share": feed.share, "drawn_heat": feed.heat}
 
     def _take_collector(self, collector: Collector) -> None:
         """The kernel is called as `Stepper` calls it, but without numpy or CasADi, which are slow to import."""
@@ -155,23 +178,32 @@ class Exchange:
         """At the start of each environment."""
         engine, shared, link = self.engine, self.shared, self.link
         self._native.begin_environment()
-        connection = "Plant Connection 1" if isinstance(link, Pumped) else "Air Connection 1"
-
-        def inlet(quantity: str) -> int:
-            return engine.internal(f"Inlet {quantity} for {connection}", link.component)
-
-        def control(name: str) -> int:
-            return engine.actuator(connection, name, link.component)
-
-        shared.inlet, shared.flow, shared.cp = map(inlet, ("Temperature", "Mass Flow Rate", "Specific Heat"))
-        shared.set_outlet, shared.set_flow = control("Outlet Temperature"), control("Mass Flow Rate")
         if isinstance(link, Intake):
-            shared.humidity, shared.set_humidity = inlet("Humidity Ratio"), control("Outlet Humidity Ratio")
+            self._find_ends(link.component, _AIR)
+            shared.humidity = engine.internal(f"Inlet Humidity Ratio for {_AIR}", link.component)
+            shared.set_humidity = engine.actuator(_AIR, "Outlet Humidity Ratio", link.component)
             return
+        self._find_ends(link.component, _PLANT)
+        self._size(link.component, link.design_flow)
         if link.pump:  # a storage tank asks for flow at all times
             shared.set_pump = engine.actuator("Pump", "Pump Mass Flow Rate", link.pump)
-        for name, value in plant_sizes(link.design_flow).items():
-            engine.actuate(control(name), value)
+
+    def _set_up_feed(self) -> None:
+        assert self._feed
+        self._find_ends(self._feed.component, _PLANT, "feed_")
+        self._size(self._feed.component, 0.0)
+        self.shared.set_draw = self.engine.actuator("Schedule:Constant", "Schedule Value", self._feed.draw)
+
+    def _find_ends(self, component: str, connection: str, prefix: str = "") -> None:
+        for name, quantity in (("inlet", "Temperature"), ("flow", "Mass Flow Rate"), ("cp", "Specific Heat")):
+            handle = self.engine.internal(f"Inlet {quantity} for {connection}", component)
+            setattr(self.shared, prefix + name, handle)
+        for name, control in (("set_outlet", "Outlet Temperature"), ("set_flow", "Mass Flow Rate")):
+            setattr(self.shared, prefix + name, self.engine.actuator(connection, control, component))
+
+    def _size(self, component: str, flow: float) -> None:
+        for control, value in plant_sizes(flow).items():
+            self.engine.actuate(self.engine.actuator(_PLANT, control, component), value)
 
     def _open_day(self) -> None:
         engine, shared, collector = self.engine, self.shared, self.collector
@@ -180,6 +212,8 @@ class Exchange:
             return
         for name, variable in self._variables.items():
             setattr(shared, name, engine.variable(variable))
+        for i, tap in enumerate(self._feed.taps if self._feed else ()):
+            self._taps[i] = engine.variable(tap)
         for sensor, (_, reading, *_) in zip(self._sensors, collector.readings, strict=True):
             for i, (variable, _) in enumerate(reading.terms):
                 sensor.handles[i] = engine.variable(variable)

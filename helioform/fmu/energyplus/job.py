@@ -4,9 +4,12 @@ from dataclasses import dataclass, field
 
 # The names under which the added component calls for its programs.
 SET_UP, SIMULATE = "HELIOFORM_SET_UP", "HELIOFORM_SIMULATE"
+FEED_SET_UP, FEED = "HELIOFORM_FEED_SET_UP", "HELIOFORM_FEED"
 TANK_TEMPERATURE = "Water Heater Final Tank Temperature"
 TANK_HEAT = "Water Heater Source Side Heat Transfer Energy"
 JOB_FILE, REPORT_FILE = "job.pickle", "report.pickle"
+HOTTEST_FEED = 120.0  # °C, within EnergyPlus' table for water; reached only until the flows have settled
+FEED_DENSITY = 999.9  # kg/m3, by which EnergyPlus turns a tank's draw into a mass flow
 NO_SET_POINT = -100.0  # °C; EnergyPlus marks a node without one by -999
 LEAST_RISE = 0.2  # K of an intake, for which its damper opens
 
@@ -24,6 +27,17 @@ class Reading:
 
 
 @dataclass(frozen=True)
+class Feed:
+    """A `PlantComponent:UserDefined` that gives a hot-water loop the heat which its cold feed takes from a tank."""
+
+    component: str
+    draw: str  # the constant schedule of the tank's draw, in m3/s
+    share: Variable  # of the feed, that which comes through the tank
+    heat: Variable  # W that the draw gives the tank
+    taps: tuple[Variable, ...]  # kg/s
+
+
+@dataclass(frozen=True)
 class Pumped:
     """A `PlantComponent:UserDefined`. Its pump runs while the collector gains more than `least_gain`."""
 
@@ -35,6 +49,7 @@ class Pumped:
     limit: float  # °C: the pump stops above this
     is_carrier: bool = False  # whether only the loop's heat matters, and not its flow
     is_direct: bool = False  # whether the tank is the building's own heater
+    feed: Feed | None = None
 
 
 @dataclass(frozen=True)
@@ -85,11 +100,4 @@ class Report:
 
 def plant_sizes(flow: float) -> dict[str, float]:
     """What a `PlantComponent:UserDefined` must be told at its start, if it asks for this flow in kg/s."""
-    return {
-        "Minimum Mass Flow Rate": 0.0,
-        "Maximum Mass Flow Rate": 1e6,
-        "Design Volume Flow Rate": flow / 1000,
-        "Minimum Loading Capacity": 0.0,
-        "Maximum Loading Capacity": 0.0,
-        "Optimal Loading Capacity": 0.0,
-    }
+    return {"Maximum Mass Flow Rate": 1e6, "Design Volume Flow Rate": flow / 1000}

@@ -24,6 +24,7 @@ _TANK_FIELDS = {
     "source_flow": (37, 49), "source_control": (39, 65),
 }  # fmt: skip
 _MOST_LISTED = 40
+_SHUT = "never draws air (its controller keeps the damper shut)"
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,7 @@ class AirSystem:
     name: str
     controller: Record
     equipment: Record
+    is_shut: bool  # at all times
 
     def __str__(self) -> str:
         return f"of {self.controller.name}"
@@ -90,8 +92,42 @@ def air_systems(document: Document) -> list[AirSystem]:
         equipment = document.find("AirLoopHVAC:OutdoorAirSystem:EquipmentList", system[2])
         for name in controllers.fields[2::2] if controllers and equipment else ():
             if equipment and (controller := document.find("Controller:OutdoorAir", name)):
-                found.append(AirSystem(controller[4], controller, equipment))
+                found.append(AirSystem(controller[4], controller, equipment, _is_shut(document, controller)))
     return found
+
+
+def _is_shut(document: Document, controller: Record) -> bool:
+    """Whether nothing ever opens the damper: no minimum flow or fraction, no economiser, no demand control, no Erl."""
+    if _is_zero(document, controller[18]):  # the greatest fraction
+        return True
+    has_minimum = controller.number(5, 1.0) > 0 and not _is_zero(document, controller[16])
+    has_fraction = bool(controller[17]) and not _is_zero(document, controller[17])
+    is_controlled = controller[7].upper() not in ("", "NOECONOMIZER") or controller[19] or controller[20]
+    is_actuated = any(
+        actuator.mentions(name)
+        for actuator in document.all("EnergyManagementSystem:Actuator")
+        for name in (controller.name, controller[16], controller[17])
+        if name
+    )
+    return not (has_minimum or has_fraction or is_controlled or same(controller[21], "Yes") or is_actuated)
+
+
+def _is_zero(document: Document, schedule: str) -> bool:
+    """Whether a constant or compact schedule is zero throughout. Of another kind, nothing is known."""
+    record = document.find("Schedule:Constant", schedule) or document.find("Schedule:Compact", schedule)
+    return record is not None and not any(record.number(i) for i in range(2, len(record.fields)))
+
+
+def choose_intake(document: Document, name: str) -> AirSystem:
+    system = choose(
+        air_systems(document), name, "air loop with the outdoor-air node", "outdoor_air", document
+    )
+    if system.is_shut:
+        raise InputError(
+            f"{system.name} {_SHUT}, so there is none to preheat. Choose another.\n{listing(document)}",
+            "outdoor_air",
+        )
+    return system
 
 
 def surfaces(document: Document) -> list[Surface]:
@@ -172,7 +208,7 @@ def choose(places: Sequence[Place], name: str, what: str, field: str, document: 
 def candidates(document: Document) -> dict[str, dict[str, str]]:
     """Each name that an option takes, with a few words about it."""
     return {
-        "outdoor_air": {system.name: str(system) for system in air_systems(document)},
+        "outdoor_air": {system.name: str(system) for system in air_systems(document) if not system.is_shut},
         "surface": {surface.name: str(surface) for surface in surfaces(document)},
         "water_heater": {heater.name: str(heater) for heater in heaters(document)},
     }
@@ -192,4 +228,7 @@ def listing(document: Document, most: int | None = _MOST_LISTED) -> str:
         lines += [f"  {name:{width}}  {about}" for name, about in shown]
         if len(places) > len(shown):
             lines.append(f"  ... and {len(places) - len(shown)} more: give neither option to list them all")
+        if option == "outdoor_air" and (shut := [s.name for s in air_systems(document) if s.is_shut]):
+            more = f", and {len(shut) - 1} more like it" * (len(shut) > 1)
+            lines.append(f"  Left out: {shut[0]}, which {_SHUT}{more}")
     return "\n".join(lines)

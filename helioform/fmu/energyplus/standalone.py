@@ -14,17 +14,23 @@ from helioform.fmu.energyplus.collector import Prepared
 from helioform.fmu.energyplus.erl import Erl, number, spelt
 from helioform.fmu.energyplus.idf import Document
 from helioform.fmu.energyplus.job import (
+    FEED,
+    FEED_DENSITY,
+    FEED_SET_UP,
+    HOTTEST_FEED,
     LEAST_RISE,
     NO_SET_POINT,
     SET_UP,
     SIMULATE,
     TANK_TEMPERATURE,
+    Feed,
     Intake,
     Pumped,
     Reading,
     Variable,
+    plant_sizes,
 )
-from helioform.fmu.energyplus.water import constant, wire_plant_component
+from helioform.fmu.energyplus.water import constant
 from helioform.fmu.export import export
 from helioform.models.language.flat import FlatVariable
 from helioform.units import for_people
@@ -129,9 +135,39 @@ def _hand_on(stem: str) -> list[str]:
     ]
 
 
+def _wire_plant_component(erl: Erl, component: str, stem: str, flow: float, set_up: str) -> None:
+    """Give Erl `$STEM_in`, `_flow` and `_cp` to read, and `$STEM_out` and `_asks` to set."""
+    for name, quantity in (("in", "Temperature"), ("flow", "Mass Flow Rate"), ("cp", "Specific Heat")):
+        erl.internal(f"${stem}_{name}", component, f"Inlet {quantity} for Plant Connection 1")
+    sizes = plant_sizes(flow)
+    controls = {"out": "Outlet Temperature", "asks": "Mass Flow Rate"}
+    for name, control in (controls | {f"size_{i}": control for i, control in enumerate(sizes)}).items():
+        erl.actuator(f"${stem}_{name}", component, "Plant Connection 1", control)
+    lines = (f"SET ${stem}_size_{i} = {number(value)}" for i, value in enumerate(sizes.values()))
+    erl.program(set_up, "UserDefinedComponentModel", *lines)
+
+
+def _feed(erl: Erl, feed: Feed) -> None:
+    """As `simulate_feed` in exchange.c."""
+    _wire_plant_component(erl, feed.component, "feed", 0.0, FEED_SET_UP)
+    erl.actuator("$draw", feed.draw, "Schedule:Constant", "Schedule Value")
+    erl.program(
+        FEED, "UserDefinedComponentModel",
+        "SET $feed_asks = $feed_flow", "SET $feed_out = $feed_in",
+        "SET $draw = 0", *(f"SET $draw = $draw + {erl.sensor(tap)}" for tap in feed.taps),
+        "IF $feed_flow <= 0", "SET $draw = 0", "ELSEIF $draw > 0",
+        f"SET $draw = $draw * $share / {number(FEED_DENSITY)}",
+        f"SET $feed_out = $feed_in - (@Min {erl.sensor(feed.heat)} 0) / ($feed_flow * $feed_cp)",
+        f"SET $feed_out = @Min $feed_out {number(HOTTEST_FEED)}",
+        "ENDIF",
+    )  # fmt: skip
+
+
 def _liquid(erl: Erl, link: Pumped) -> tuple[str, list[str]]:
     """Returns the collector's inlet temperature, and the Erl that switches its flow."""
-    wire_plant_component(erl, link.component, "loop", link.design_flow, SET_UP)
+    _wire_plant_component(erl, link.component, "loop", link.design_flow, SET_UP)
+    if link.feed:
+        _feed(erl, link.feed)
     flow = number(link.design_flow)
     switched = ["$loop_asks"]
     if link.pump:

@@ -5,16 +5,25 @@ import math
 from helioform.errors import InputError
 from helioform.fmu.energyplus.erl import Erl, number
 from helioform.fmu.energyplus.idf import Document, Record, same
-from helioform.fmu.energyplus.job import SET_UP, SIMULATE, TANK_HEAT, Pumped, Variable, plant_sizes
+from helioform.fmu.energyplus.job import (
+    FEED,
+    FEED_SET_UP,
+    SET_UP,
+    SIMULATE,
+    TANK_HEAT,
+    Feed,
+    Pumped,
+    Variable,
+)
 from helioform.fmu.energyplus.places import PLACED, Heater
 
 COLLECTOR, PUMP, TANK = "Helioform Collector", "Helioform Pump", "Helioform Preheat Tank"
 TANK_LIMIT = 90.0  # °C, at which the pump stops
 TANK_U = 0.8  # W/(m2.K), assumed: 5 cm of foam, with fittings
 _BELOW_VENT = 8.0  # K between the pump's stop and the temperature at which EnergyPlus vents a tank
-_HOTTEST_FEED = 120.0  # °C, within EnergyPlus' table for water
 _NO_VOLUME = 1e-8  # m3; with none at all, EnergyPlus averages each temperature with that of the step before
 _MOTOR_EFFICIENCY = 1e-6
+_DRAW = "Helioform Tank Draw"  # a schedule, in m3/s
 _USER_DEFINED = "PlantComponent:UserDefined"
 
 
@@ -25,7 +34,7 @@ def connect(
 
     Returns the link, and EnergyPlus' figure for the heat that came from the collector, in J.
     """
-    tank = _preheat_tank(document, heater, tank_volume) if tank_volume else heater
+    tank, feed = _preheat_tank(document, heater, tank_volume) if tank_volume else (heater, None)
     if tank["source_inlet"]:
         raise InputError(
             f"The source side of {tank.name} is in use, so it cannot be heated directly. Use a preheat tank.",
@@ -35,7 +44,15 @@ def connect(
     vents_at = tank.record.number(tank.field("limit"), 100.0)
     limit, is_mixed = min(vents_at - _BELOW_VENT, TANK_LIMIT), tank.record.is_a("WaterHeater:Mixed")
     link = Pumped(
-        COLLECTOR, flow, pump_power, PUMP, tank.name, limit, is_carrier=is_mixed, is_direct=not tank_volume
+        COLLECTOR,
+        flow,
+        pump_power,
+        PUMP,
+        tank.name,
+        limit,
+        is_carrier=is_mixed,
+        is_direct=not tank_volume,
+        feed=feed,
     )
     return link, (TANK_HEAT, tank.name)
 
@@ -137,7 +154,7 @@ def _solar_loop(document: Document, tank: Heater, flow: float, pump_power: float
         record[inlet + 3], record[inlet + 4] = record.number(3) / 2, 0
 
 
-def _preheat_tank(document: Document, heater: Heater, volume: float) -> Heater:
+def _preheat_tank(document: Document, heater: Heater, volume: float) -> tuple[Heater, Feed | None]:
     """A tank in the cold feed, which stands beside the heater. A valve tempers its water to the heater's set point.
 
     It is not put in series on the hot-water loop, because what that loop returns is mostly recirculated, and hot.
@@ -153,10 +170,10 @@ def _preheat_tank(document: Document, heater: Heater, volume: float) -> Heater:
     UA = TANK_U * 2.5 * math.pi * diameter**2
     ambient = [own[heater.field("ambient") + i] for i in range(4)]
     constant(document, "Helioform Tank Set Point", 20)
-    constant(document, "Helioform Tank Draw", 0)
+    constant(document, _DRAW, 0)
     record = document.add(
         "WaterHeater:Mixed", TANK, volume, "Helioform Tank Set Point", 2, TANK_LIMIT + _BELOW_VENT, "Cycle",
-        0, 0, "", "", "Electricity", 1, *[""] * 7, *ambient, UA, 1, UA, 1, 1, "Helioform Tank Draw", cold,
+        0, 0, "", "", "Electricity", 1, *[""] * 7, *ambient, UA, 1, UA, 1, 1, _DRAW, cold,
     )  # fmt: skip
 
     T_tank, T_cold = (
@@ -165,7 +182,6 @@ def _preheat_tank(document: Document, heater: Heater, volume: float) -> Heater:
     T_set = erl.sensor(("Schedule Value", heater["set_point"]))
     # EnergyPlus starts a tank at its set point. Any but that of the cold feed would be heat from nowhere.
     erl.actuator("$tank_start", "Helioform Tank Set Point", "Schedule:Constant", "Schedule Value")
-    erl.actuator("$draw", "Helioform Tank Draw", "Schedule:Constant", "Schedule Value")  # m3/s
     erl.declare("$share")  # of the feed, that which comes through the tank
     erl.program(
         "HELIOFORM_TEMPER", "BeginTimestepBeforePredictor", f"SET $tank_start = {T_cold}", "SET $share = 1",
@@ -176,53 +192,28 @@ def _preheat_tank(document: Document, heater: Heater, volume: float) -> Heater:
     if not taps:
         own[heater.field("cold")] = constant(document, "Helioform Preheated", 15)
         erl.actuator("$preheated", "Helioform Preheated", "Schedule:Constant", "Schedule Value")
+        erl.actuator("$draw", _DRAW, "Schedule:Constant", "Schedule Value")
         fraction = erl.sensor(("Schedule Value", heater["draws"])) if heater["draws"] else "1"
         erl.program(
             "HELIOFORM_PREHEAT", "InsideHVACSystemIterationLoop",
             f"SET $draw = $share * {fraction} * {number(own.number(heater.field('peak_flow')))}",
             f"SET $preheated = {T_cold} + $share * ({T_tank} - {T_cold})",
         )  # fmt: skip
-        return Heater(record)
+        return Heater(record), None
 
     # The heat that the cold feed takes from the tank joins the loop's return, which the feed is part of.
     branch, connections = taps
     feed = "Helioform Preheated Feed"
-    _user_defined(
-        document,
+    inlet = f"{feed} Inlet"
+    _user_defined(document, feed, inlet, branch[4], "ReceivesWhateverFlowAvailable", FEED_SET_UP, FEED)
+    branch.insert(2, _USER_DEFINED, feed, inlet, branch[4])
+    return Heater(record), Feed(
         feed,
-        f"{feed} Inlet",
-        branch[4],
-        "ReceivesWhateverFlowAvailable",
-        "HELIOFORM_FEED_SET_UP",
-        "HELIOFORM_FEED",
+        _DRAW,
+        erl.output("Helioform Preheated Share", "$share", ""),
+        ("Water Heater Use Side Heat Transfer Rate", TANK),
+        tuple(("Water Use Connections Hot Water Mass Flow Rate", tap.name) for tap in connections),
     )
-    branch.insert(2, _USER_DEFINED, feed, f"{feed} Inlet", branch[4])
-    wire_plant_component(erl, feed, "feed", 0.0, "HELIOFORM_FEED_SET_UP")
-    drawn = [erl.sensor(("Water Use Connections Hot Water Mass Flow Rate", tap.name)) for tap in connections]
-    heat = erl.sensor(("Water Heater Use Side Heat Transfer Rate", TANK))
-    erl.program(
-        "HELIOFORM_FEED", "UserDefinedComponentModel",
-        "SET $feed_asks = $feed_flow", "SET $feed_out = $feed_in",
-        f"SET $draw = {drawn[0]}", *(f"SET $draw = $draw + {more}" for more in drawn[1:]),
-        "IF $feed_flow <= 0", "SET $draw = 0", "ELSEIF $draw > 0",
-        "SET $draw = $draw * $share / 999.9",
-        f"SET $feed_out = $feed_in - (@Min {heat} 0) / ($feed_flow * $feed_cp)",
-        f"SET $feed_out = @Min $feed_out {number(_HOTTEST_FEED)}",  # until the flows have settled
-        "ENDIF",
-    )  # fmt: skip
-    return Heater(record)
-
-
-def wire_plant_component(erl: Erl, component: str, stem: str, flow: float, set_up: str) -> None:
-    """Give Erl `$STEM_in`, `_flow` and `_cp` to read, and `$STEM_out` and `_asks` to set."""
-    for name, quantity in (("in", "Temperature"), ("flow", "Mass Flow Rate"), ("cp", "Specific Heat")):
-        erl.internal(f"${stem}_{name}", component, f"Inlet {quantity} for Plant Connection 1")
-    sizes = plant_sizes(flow)
-    controls = {"out": "Outlet Temperature", "asks": "Mass Flow Rate"}
-    for name, control in (controls | {f"size_{i}": control for i, control in enumerate(sizes)}).items():
-        erl.actuator(f"${stem}_{name}", component, "Plant Connection 1", control)
-    lines = (f"SET ${stem}_size_{i} = {number(value)}" for i, value in enumerate(sizes.values()))
-    erl.program(set_up, "UserDefinedComponentModel", *lines)
 
 
 def _taps(document: Document, heater: Heater) -> tuple[Record, list[Record]]:
