@@ -59,6 +59,10 @@ def sort_signals(
     dae = compile_model(case.kind, settings)
     if site is not None:
         settings = _sun(dae, settings, table, site) | settings
+    if "G_beam" in table.series and "incidence" in inputs - settings.keys():
+        notes.append(
+            "The beam is taken as normal to the aperture. Give site, or incidence as a column or a constant."
+        )
     settings |= _in_si(dae, settings, notes)
 
     targets = {}

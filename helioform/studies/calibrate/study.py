@@ -25,6 +25,7 @@ from helioform.studies.measurements import in_order, read_measurements
 from helioform.studies.unknowns import check_constant, read_unknowns
 
 _RTOL = 1e-5
+_FAR_OFF = 2.5  # times the measured heat, or a share as small
 _OUTLIER = 4.0  # times the usual miss
 
 
@@ -114,6 +115,13 @@ def calibrate(
         )  # fmt: skip
         if not (wanted & ~fitted).any():
             comparison = comparison.cross_validated(blocks, fitting.scales)
+    errors = comparison.errors()
+    ratio = errors["before"].get("heat_ratio", 1.0)
+    if ratio > _FAR_OFF or ratio < 1 / _FAR_OFF:
+        notes.append(
+            f"Before the fit, the model gives {ratio:.2g} times the measured heat. Check its area, and the unit of "
+            "the flow: without one, that is kg/s."
+        )
     at_bound = fitting.at_bound(values)
     notes = list(
         dict.fromkeys([*signals.notes, *plan.blank.notes, *notes, *_doubts(names, spread, at_bound)])
@@ -137,7 +145,7 @@ def calibrate(
         confounded=[[names[k] for k in group] for group in spread.confounded],
         at_bound=at_bound,
         inflation=spread.inflation,
-        errors=comparison.errors(),
+        errors=errors,
         days=comparison.by_day(),
         derivatives=differentiate.method,
         warnings=notes,

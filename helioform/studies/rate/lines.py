@@ -2,6 +2,8 @@
 
 import numpy as np
 
+_ROUNDING = 1e-9
+
 
 def straight(x: np.ndarray, efficiency: np.ndarray) -> np.ndarray:
     """η0 and a1 in η = η0 − a1 x, where x is a temperature difference over the irradiance."""
@@ -14,7 +16,8 @@ def curved(x: np.ndarray, G: np.ndarray, efficiency: np.ndarray) -> np.ndarray:
 
     terms = design(x, G)
     norms = np.linalg.norm(terms, axis=0).clip(min=1e-300)
-    return nnls(terms / norms, efficiency)[0] / norms
+    shares = nnls(terms / norms, efficiency)[0]
+    return np.where(shares > _ROUNDING * shares.max(), shares, 0.0) / norms
 
 
 def design(x: np.ndarray, G: np.ndarray | None = None) -> np.ndarray:

@@ -48,7 +48,8 @@ def rate_model(
     case = resolve(model)
     stand, notes = Stand(case, gather_settings(case, parameters, inputs)), []
     weather = case.weather if weather is None else weather
-    if not stand.has_mounting and (weather is not None or day is not None):
+    has_day = stand.has_mounting or bool(stand.dae.flat.variables[stand.beam].weather)
+    if not has_day and (weather is not None or day is not None):
         notes.append(f"{case.name} has no mounting to turn weather into {stand.beam}, so no day is run.")
     with progress("Rating", 5) as report:
         stagnation = _stagnation(stand, stagnation_irradiance, notes)
@@ -71,7 +72,7 @@ def rate_model(
             coefficients |= _weather_terms(stand, coefficients, points[-1]["T_in"])
         equivalent = equivalent_of(stand, coefficients, modifiers) if coefficients else None
         report(4)
-        performance, hours = _day(stand, equivalent, weather, day) if stand.has_mounting else (None, None)
+        performance, hours = _day(stand, equivalent, weather, day) if has_day else (None, None)
     notes += stand.findings
     for note in notes:
         warn(note)
@@ -252,7 +253,7 @@ def _day(
     except ValueError:
         raise InputError(f"day cannot be {day!r:.40}. Write a month and day, as in 06-21.", "day") from None
     span = {"start": first, "stop": first + pd.Timedelta(days=1)}
-    settings = {name: value for name, value in stand.given.items() if name not in CONDITIONS}
+    settings = {name: value for name, value in stand.given.items() if name not in (*CONDITIONS, stand.beam)}
     if settings.get("mounting") == "given":
         del settings["mounting"]
     result = quietly(simulate, stand.case, loaded, parameters=settings, **span)
@@ -263,7 +264,7 @@ def _day(
     found |= {"T_in": stand.usual["T_in"]} if stand.at_ambient else {}
     found |= {key: summary[key] for key in ("solar_kWh", "yield_kWh", "efficiency") if key in summary}
     hours = {name: result[name].values for name in ("Q_solar", "Q_useful") if name in result}
-    if equivalent:
+    if equivalent and stand.has_mounting:
         twin = quietly(simulate, equivalent, loaded, **span)
         found["equivalent_yield_kWh"], hours["equivalent"] = (
             summarize(twin)["yield_kWh"],

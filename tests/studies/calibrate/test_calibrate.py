@@ -233,6 +233,16 @@ def test_the_columns_that_rate_takes_serve_too():
     assert found.parameters == pytest.approx(truth, rel=1e-3) and "taken for beam" in found.warnings[0]
 
 
+@pytest.mark.slow
+def test_a_flow_in_the_wrong_unit_and_a_missing_incidence_are_pointed_out():
+    inputs = pd.DataFrame({"T_in": 300.0, "T_amb": 290.0, "m_flow": 0.03, "G_beam": log_of()["G"]})
+    run = hf.simulate("flat-plate", parameters={"mounting": "given"}, inputs=inputs)
+    found = hf.calibrate("flat-plate", inputs.assign(m_flow=3e-5, T_out=run.T_out.values), ["eta0_b", "a1"])
+    assert "taken as normal" in found.warnings[0] and any(
+        "unit of the flow" in note for note in found.warnings
+    )
+
+
 def test_headings_in_another_case():
     log = log_of().assign(**{"T AMB": 293.15, "Valve_Open": 1}).rename(columns={"T": "Slab temp"})
     found = hf.calibrate(

@@ -235,3 +235,29 @@ def test_mistakes_with_measurements(log, options, message):
 def test_mistakes_with_a_model(model, options, message):
     with pytest.raises(hf.InputError, match=message):
         hf.rate(model, **options)
+
+
+class Lumped(hf.Component):
+    """A user's collector with no mounting, whose light follows the weather."""
+
+    area = hf.Parameter(2.0, unit="m2")
+    G = hf.Input(800.0, unit="W/m2", weather="ghi")
+    T_amb = hf.Input(293.15, unit="K", weather="T_amb")
+    T_in = hf.Input(313.15, unit="K")
+    m_flow = hf.Input(0.03, unit="kg/s")
+    T_out = hf.Output(unit="K", start=293.15)
+    Q_useful = hf.Output(unit="W", mean=True)
+
+    def equations(self):
+        loss = 4.0 * self.area * ((self.T_out + self.T_in) / 2 - self.T_amb)
+        yield self.Q_useful == 4180.0 * self.m_flow * (self.T_out - self.T_in)
+        yield 16e3 * hf.der(self.T_out) == 0.7 * self.area * self.G - loss - self.Q_useful
+
+
+@pytest.mark.slow
+def test_a_model_with_no_mounting_runs_its_day_on_the_weather():
+    rating = hf.rate(Lumped, parameters={"G": 900}, weather="sample:miami", day="06-21")
+    run = hf.simulate(Lumped, "sample:miami", start="06-21", stop="06-22")
+    assert rating.day["yield_kWh"] == pytest.approx(hf.summarize(run)["yield_kWh"])
+    assert rating.parameters["a1"] == pytest.approx(4) and rating.parameters["a2"] == 0
+    assert len(rating.plot().axes) > 2
