@@ -69,6 +69,16 @@ def test_candidates_are_listed(command, shipped):
     assert found["surface"]["Perimeter_ZN_1_wall_south"] == "64 m², tilt 90°, faces 180°"
 
 
+def test_an_intake_that_never_draws_air_is_left_out_with_the_reason(command, shipped):
+    """The flats have ventilators of their own, so the schedule of most air loops' minimum flow is zero."""
+    flats, shut = shipped("901_ApartmentMidRise"), "Split GSW Outside Air Inlet"
+    nodes = json.loads(command("energyplus", "transpired", flats, "--json").out)["outdoor_air"]
+    assert "Split Office Outside Air Inlet" in nodes and shut not in nodes
+    assert f"Left out: {shut}, which never draws air" in command("energyplus", "transpired", flats).out
+    done = command("energyplus", "transpired", flats, "--weather", shipped("Miami"), "--outdoor-air", shut)
+    assert done.status == 2 and f"{shut} never draws air" in done.err
+
+
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
