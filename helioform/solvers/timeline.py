@@ -164,7 +164,7 @@ def plan(
         )
     series_edges = {}
     for series in timed:
-        series_edges[series.name], epoch, note = _edges_of(series, epoch, weather)
+        series_edges[series.name], epoch, note = edges_of(series, epoch, weather)
         notes += [note] * bool(note)
     covers = ([weather.edges] if weather else []) or list(series_edges.values())
     first = _instant("start", start, epoch) if start is not None else max((e[0] for e in covers), default=0.0)
@@ -189,9 +189,11 @@ def plan(
                 "start" if edges[0] > first + _SAME_INSTANT else "stop",
             )
     rows = (
-        _merged(covers, first, last) if weather or (covers and step is None) else _regular(first, last, step)
+        merged_edges(covers, first, last)
+        if weather or (covers and step is None)
+        else _regular(first, last, step)
     )
-    return replace(timeline, row_edges=rows, edges=_merged([rows, *series_edges.values()], first, last))
+    return replace(timeline, row_edges=rows, edges=merged_edges([rows, *series_edges.values()], first, last))
 
 
 def seconds_of(name: str, value: Any) -> float:
@@ -236,7 +238,7 @@ def _regular(first: float, last: float, step: Any) -> np.ndarray:
     return np.append(first + length * np.arange(max(1, math.ceil((last - first) / length - 1e-9))), last)
 
 
-def _merged(axes: list[np.ndarray], first: float, last: float) -> np.ndarray:
+def merged_edges(axes: list[np.ndarray], first: float, last: float) -> np.ndarray:
     """The first axis between two instants, with the edges that the others add."""
     merged = axes[0]
     if (merged[0], merged[-1]) != (first, last):
@@ -261,7 +263,7 @@ def _dates(name: str, index: pd.Index) -> pd.DatetimeIndex:
         ) from None
 
 
-def _edges_of(
+def edges_of(
     series: Series, epoch: np.datetime64 | None, weather: "Drive | None"
 ) -> tuple[np.ndarray, np.datetime64 | None, str]:
     """A series' edges in seconds, the epoch, and a warning if its dates were moved."""

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from helioform.errors import InputError
-from helioform.solvers.timeline import Series, Timeline, _edges_of, _merged
+from helioform.solvers.timeline import Series, Timeline, edges_of, merged_edges
 from helioform.studies.measurements import lengths_of
 
 if TYPE_CHECKING:
@@ -60,7 +60,7 @@ class Schedule:
             begins = np.maximum(ends - self.lengths[rows], begin)
             axes = [*(self.blank.series_edges or {}).values(), ends, begins]
             axes += [self.blank.weather.edges] if self.blank.weather else []
-            edges = _merged([np.array([begin, ends[-1]]), *axes], begin, ends[-1])
+            edges = merged_edges([np.array([begin, ends[-1]]), *axes], begin, ends[-1])
             first, last = (np.searchsorted(edges, instants - _ROUNDING) for instants in (begins, ends))
             found.append(Stretch(replace(self.blank, edges=edges, row_edges=edges), rows, first, last))
         return found
@@ -76,7 +76,7 @@ def schedule(
     if weather:
         epoch = (weather.stamps[0] - np.timedelta64(round(weather.edges[1] * 1e6), "us")).astype("M8[us]")
     zone = getattr(index, "tz", None)
-    edges, epoch, note = _edges_of(Series("the measurements", np.empty(0), index, None), epoch, weather)
+    edges, epoch, note = edges_of(Series("the measurements", np.empty(0), index, None), epoch, weather)
     ends, notes = edges[1:], [note] * bool(note)
     lengths = lengths_of(ends)
 
@@ -87,7 +87,7 @@ def schedule(
         if zone and getattr(given.index, "tz", None):
             given = replace(given, index=given.index.tz_convert(zone))
         assert given.index is not None
-        stamps = _edges_of(given, epoch, weather)[0][1:]
+        stamps = edges_of(given, epoch, weather)[0][1:]
         known, held = np.isfinite(given.values), lengths_of(stamps)
         if not known.any():
             raise InputError(f"{name} has no values.", name)
