@@ -1,12 +1,14 @@
 """A step over HTTP and WebSocket, beside /healthz, and fifty clients at once: python benchmarks/service.py [SECONDS]
 
-The service is a process of its own on loopback, with a temporary data folder. The three kinds of call take turns, so
-that a busy machine slows all alike. The clients are bare sockets, so that little of each time is their own.
+The service is a process of its own on loopback, with a temporary data folder. The three kinds of call take turns in
+a shuffled order, so that a busy machine, or what the last call left to do, slows all alike. The clients are bare
+sockets, so that little of each time is their own.
 """
 
 import asyncio
 import http.client
 import json
+import random
 import re
 import socket
 import statistics
@@ -17,8 +19,6 @@ import threading
 import time
 
 import psutil
-from websockets.client import ClientProtocol
-from websockets.uri import parse_uri
 
 from helioform.service import Client
 from helioform.solvers.session import Session
@@ -26,6 +26,10 @@ from helioform.solvers.session import Session
 JUNE = {"weather": "sample:greensboro", "start": "06-01"}
 MODELS = {"flat-plate": ("T_in", 300.0), "trough": ("T_in", 450.0), "water-heater": ("T_room", 285.0)}
 STEPS, CLIENTS = 3000, 50
+UPGRADE = (
+    "Connection: Upgrade\r\nUpgrade: websocket\r\nSec-WebSocket-Version: 13\r\n"
+    f"Sec-WebSocket-Key: {'A' * 22}==\r\n"
+)
 
 
 def connect(port):
@@ -39,32 +43,30 @@ def message(path, body=""):
     return f"{head}Content-Length: {len(body)}\r\n\r\n{body}".encode()
 
 
+def answer_to(connection, end):
+    answer = b""
+    while not answer.endswith(end):
+        answer += connection.recv(65536) or sys.exit("The service hung up.")
+    return answer
+
+
 def by_http(connection, path, body=""):
     connection.sendall(message(path, body))
-    answer = b""
-    while not answer.endswith(b"}"):
-        answer += connection.recv(65536) or sys.exit("The service hung up.")
+    answer = answer_to(connection, b"}")
     assert answer.startswith(b"HTTP/1.1 200"), answer
 
 
-class Stream:
-    def __init__(self, port, path):
-        self.connection, self.protocol = (
-            connect(port),
-            ClientProtocol(parse_uri(f"ws://127.0.0.1:{port}{path}")),
-        )
-        self.protocol.send_request(self.protocol.connect())
-        self.exchange()
+def stream(port, path):
+    connection = connect(port)
+    connection.sendall(f"GET {path} HTTP/1.1\r\nHost: 127.0.0.1\r\n{UPGRADE}\r\n".encode())
+    assert answer_to(connection, b"\r\n\r\n").startswith(b"HTTP/1.1 101")
+    return connection
 
-    def exchange(self):
-        self.connection.sendall(b"".join(self.protocol.data_to_send()))
-        while not (events := self.protocol.events_received()):
-            self.protocol.receive_data(self.connection.recv(65536) or sys.exit("The service hung up."))
-        return events[0]
 
-    def call(self, body):
-        self.protocol.send_text(body.encode())
-        assert b"outputs" in self.exchange().data
+def by_stream(connection, body):
+    """One text frame of under 126 bytes, with a mask of zeros (RFC 6455, section 5.2)."""
+    connection.sendall(bytes([0x81, 0x80 | len(body), 0, 0, 0, 0]) + body.encode())
+    assert b"outputs" in answer_to(connection, b"}")
 
 
 def timed(call, *arguments):
@@ -77,14 +79,17 @@ def latency(client, port):
     print("Median ms for a step of 60 s with a new input:  /healthz  HTTP  ratio  WebSocket  ratio")
     for model, (name, least) in MODELS.items():
         one, other = (f"/v1/simulations/{client.create(model, **JUNE).id}" for _ in range(2))
-        connection, stream, times = connect(port), Stream(port, f"{other}/stream"), []
+        connection, streaming, times = connect(port), stream(port, f"{other}/stream"), ([], [], [])
         for i in range(STEPS):
             body = json.dumps({"step": 60, "inputs": {name: least + i % 20 / 4}})
-            health = timed(by_http, connection, "/healthz")
-            times.append(
-                (health, timed(by_http, connection, f"{one}/advance", body), timed(stream.call, body))
+            calls = (
+                (by_http, connection, "/healthz"),
+                (by_http, connection, f"{one}/advance", body),
+                (by_stream, streaming, body),
             )
-        health, posted, streamed = map(statistics.median, zip(*times, strict=True))
+            for kind in random.sample(range(3), 3):
+                times[kind].append(timed(*calls[kind]))
+        health, posted, streamed = map(statistics.median, times)
         by_post = f"{posted:5.3f}  {posted / health:5.2f}"
         print(f"{model:>46}  {health:8.3f} {by_post}  {streamed:9.3f}  {streamed / health:5.2f}")
 

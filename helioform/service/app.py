@@ -20,8 +20,9 @@ from helioform.service.guard import Guard, refused
 from helioform.service.jobs import Jobs
 from helioform.service.limits import Limits
 from helioform.service.refusals import Refusal, invalid, missing
-from helioform.service.routes import PROBLEMS, Service, jobs, models, simulations, weather
+from helioform.service.routes import PROBLEMS, Service, StrictRoute, jobs, models, simulations, weather
 from helioform.service.routes.stepping import Stepping, documented
+from helioform.service.schemas import Health
 from helioform.service.simulation import Context
 from helioform.service.simulations import Simulations
 from helioform.service.sources import Sources
@@ -91,14 +92,15 @@ def create_app(
     ):
         app.add_exception_handler(kind, _on_error)
 
-    @app.get("/healthz")
+    @app.get("/healthz", response_model=Health)
     async def health() -> dict[str, str | int]:
-        """`loaded` counts the simulations in memory."""
         return {"status": "ok", "version": helioform.__version__, "loaded": service.simulations.loaded}
 
+    _add_page(app)
+    weather.add_upload(app, service)
+    app.router.route_class = StrictRoute
     for module in (simulations, jobs, weather, models):
         module.add(app, service)
-    _add_page(app)
     app.openapi = lambda: documented(FastAPI.openapi(app))  # type: ignore[method-assign]
     return Guard(Stepping(app, service.simulations), token, limits)
 

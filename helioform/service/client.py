@@ -6,6 +6,7 @@ import os
 import tempfile
 import time
 from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 from urllib.parse import quote, urlencode, urlsplit
@@ -97,17 +98,19 @@ class Client:
         query = urlencode({"filename": Path(path).name, **typed})
         return self._call("POST", f"weather?{query}", _read(path))["id"]
 
-    def create(self, model: File, **request: Any) -> "Simulation":
+    def create(self, model: File, weather: str | None = None, **request: Any) -> "Simulation":
         """Start a simulation."""
-        return Simulation(self, self._call("POST", "simulations", _with_model(model, request)))
+        state = self._call("POST", "simulations", _request(model, weather=weather, **request))
+        return Simulation(self, state["id"], state["time"])
 
     def simulation(self, id: str) -> "Simulation":
         """Take up a simulation that was started earlier."""
-        return Simulation(self, self._call("GET", f"simulations/{quote(id, safe='')}"))
+        state = self._call("GET", f"simulations/{quote(id, safe='')}")
+        return Simulation(self, state["id"], state["time"])
 
-    def run(self, model: File, **request: Any) -> "xr.Dataset":
+    def run(self, model: File, weather: str | None = None, **request: Any) -> "xr.Dataset":
         """Run a job, a comparison if it has `sites`, and return its result. The job is then deleted."""
-        job = self._call("POST", "jobs", _with_model(model, request))
+        job = self._call("POST", "jobs", _request(model, weather=weather, **request))
         path = f"jobs/{job['id']}"
         try:
             while job["status"] in ("queued", "running"):
@@ -121,19 +124,23 @@ class Client:
     def export(self, model: File, path: File, **request: Any) -> Path:
         """Download an FMU."""
         target = check_writable(path)
-        content = self._send("POST", "exports", _with_model(model, request))
+        content = self._send("POST", "exports", _request(model, **request))
         with atomic(target) as scratch:
             scratch.write_bytes(content)
         return target
 
 
+@dataclass(eq=False)
 class Simulation:
     """A simulation on the service, from `Client.create`. `time` is where this client last saw it, in seconds."""
 
-    def __init__(self, client: Client, status: Mapping[str, Any]) -> None:
-        self.id: str = status["id"]
-        self.time: float = status["time"]
-        self._client, self._path = client, f"simulations/{self.id}"
+    _client: Client
+    id: str
+    time: float
+
+    @property
+    def _path(self) -> str:
+        return f"simulations/{self.id}"
 
     def advance(self, step: float | str, inputs: Mapping[str, Any] | None = None) -> dict[str, float]:
         """Take a step and return its outputs. If the answer was lost, the same call again never steps twice."""
@@ -143,6 +150,7 @@ class Simulation:
         return answer["outputs"]
 
     def forecast(self, horizon: float | str = 86400, *, step: float | str | None = None) -> dict[str, Any]:
+        """The coming weather: `time`, `weather` and `units`."""
         query = urlencode({"horizon": horizon} | ({} if step is None else {"step": step}))
         return self._client._call("GET", f"{self._path}/forecast?{query}")
 
@@ -151,6 +159,7 @@ class Simulation:
         return self._client._dataset(f"{self._path}/results")
 
     def snapshot(self) -> str:
+        """Keep the present state, and return its id for `restore`."""
         return self._client._call("POST", f"{self._path}/snapshots")["id"]
 
     def restore(self, snapshot: str) -> None:
@@ -175,7 +184,13 @@ def _read(path: File) -> bytes:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
 
 
-def _with_model(model: File, request: dict[str, Any]) -> dict[str, Any]:
+def _request(model: File, **request: Any) -> dict[str, Any]:
+    if not isinstance(model, str | os.PathLike):
+        raise InputError(
+            "A service takes a library name or the path of a case file, not Python code.", "model"
+        )
+    if isinstance(request.get("weather"), os.PathLike):
+        raise InputError("Send a weather file with `upload`, and give the id that it returns.", "weather")
     if not os.fspath(model).lower().endswith(".toml"):
         return {"model": os.fspath(model), **request}
     from helioform.text import decode

@@ -30,11 +30,11 @@ class Limits:
     loaded: int = 200
 
     @classmethod
-    def parse(cls, typed: Mapping[str, str]) -> "Limits":
+    def parse(cls, typed: Mapping[str, int | str]) -> "Limits":
         names = [field.name for field in fields(cls)]
         for name, text in typed.items():
             if name not in names:
                 raise InputError(f"There is no limit {name}. {suggest(name, names, 20)}", name)
-            if not text.isdecimal() or int(text) < 1:
+            if not str(text).isdecimal() or int(text) < 1:
                 raise InputError(f"The limit {name} must be a whole number above 0, not {text!r}.", name)
         return cls(**{name: int(text) for name, text in typed.items()})

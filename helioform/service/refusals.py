@@ -25,6 +25,11 @@ def missing(what: str, name: str, field: str = "id") -> Refusal:
     return Refusal(404, f"There is no {what} {name!r:.60}.", field)
 
 
+def unknown_option(name: str, known: list[str]) -> Refusal:
+    hint = suggest(name, known) if known else "This route takes none: fields go in a JSON body."
+    return Refusal(422, f"There is no query parameter {name!r:.60}. {hint}", name[:100])
+
+
 def over_limit(status: int, problem: str, limit: str, field: str | None = None) -> Refusal:
     return Refusal(status, problem, field, limit=limit)
 
@@ -64,6 +69,8 @@ def invalid(errors: Any) -> Refusal:
     field = steps[1] if steps[0] in _BY_NAME and steps[1:] else steps[0]
     if first["type"] == "missing":
         return Refusal(422, f"{field} is missing.", field)
+    if field == "weather" and isinstance(first["input"], list | dict):
+        return Refusal(422, "weather is one source. To compare several, post a job with `sites`.", field)
     if first["type"] == "string_pattern_mismatch":
         return Refusal(422, f"A pattern in {field} may have at most three stars.", field)
     return Refusal(422, f"{field}: {first['msg']}.", field)

@@ -20,7 +20,7 @@ class _Request(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _known_fields(cls, given: Any) -> Any:
-        known = cls.__pydantic_fields__
+        known = cls.model_fields
         if isinstance(given, dict) and not given.keys() <= known.keys():
             name = next(key for key in given if key not in known)
             raise PydanticCustomError("unknown_field", "unknown", {"name": name[:100], "known": list(known)})
@@ -37,6 +37,7 @@ class ModelRequest(_Request):
 
 
 class SimulationRequest(ModelRequest):
+    inputs: dict[Text, float | Text] | None = Field(None, description="Constants, until a step gives others.")
     start: Seconds | None = Field(None, description='Seconds since 1 January, or a date such as "06-21".')
     outputs: Names | None = Field(None, description="Inner variables to add, by name or pattern.")
     repeat: bool = Field(False, description="Whether the weather begins again at its end.")
@@ -55,6 +56,8 @@ class Advance(_Request):
 
 class Restore(_Request):
     snapshot: Text | None = Field(None, description="A snapshot's id; by default the newest.")
+    id: Text | None = Field(None, description="The same, so that a snapshot can be sent back as it came.")
+    time: float | None = Field(None, description="The snapshot's time. Another is refused.")
 
 
 class JobRequest(ModelRequest):
@@ -88,6 +91,78 @@ class Problem(BaseModel):
     field: str | None = Field(description="The field, parameter or input at fault, if there is one.")
     limit: str | None = Field(None, description="The limit that was met.")
     time: float | None = Field(None, description="The simulation's time, where another was expected.")
+
+
+class Health(BaseModel):
+    status: Literal["ok"]
+    version: str
+    loaded: int = Field(description="Simulations in memory.")
+
+
+class ModelEntry(BaseModel):
+    name: str
+    summary: str
+
+
+class Quantity(BaseModel):
+    name: str
+    value: float | None
+    unit: str | None
+    min: float | None
+    max: float | None
+    weather: str | None = Field(description="The weather series that an input follows.")
+    mean: bool = Field(description="Whether an output is a mean over the step.")
+    doc: str
+
+
+class Model(BaseModel):
+    """What `helioform describe --json` prints, and a diagram."""
+
+    name: str
+    doc: str
+    structural: list[dict[str, Any]] = Field(description="Parameters that change the equations.")
+    parameters: list[Quantity]
+    inputs: list[Quantity]
+    outputs: list[Quantity]
+    equations: list[dict[str, str]]
+    diagram: str = Field(description="SVG.")
+
+
+class WeatherEntry(BaseModel):
+    id: str
+    name: str
+
+
+class Weather(WeatherEntry):
+    """What `helioform weather --json` prints, and the id."""
+
+    format: str
+    latitude: float
+    longitude: float
+    altitude: float
+    utc_offset: float
+    start: str
+    stop: str
+    step_s: float
+    rows: int
+    monthly: list[dict[str, Any]]
+    warnings: list[str]
+
+
+class Run(BaseModel):
+    time: list[float] = Field(description="The end of each row, in seconds.")
+    outputs: dict[str, list[float | None]]
+    units: dict[str, str]
+    summary: dict[str, Any]
+
+
+class Comparison(BaseModel):
+    """What `xarray.Dataset.from_dict` reads."""
+
+    dims: dict[str, int]
+    coords: dict[str, Any]
+    data_vars: dict[str, Any]
+    attrs: dict[str, Any]
 
 
 class Step(BaseModel):

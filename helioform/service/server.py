@@ -5,15 +5,15 @@ import os
 import socket
 import sys
 import warnings
+from collections.abc import Mapping
 from contextlib import closing
 from pathlib import Path
 
 from helioform.errors import HelioformWarning, InputError
 from helioform.service.limits import Limits
 
-_SWITCH = (
-    0.0005  # s for which a build may keep the interpreter from a step; Python's default is ten times that
-)
+# Seconds for which a build may keep the interpreter from a step. Python's default is ten times that.
+_SWITCH = 0.0005
 
 
 def serve(
@@ -24,7 +24,7 @@ def serve(
     scheduler: str | None = None,
     token: str | None = None,
     allow_pvgis: bool = False,
-    limits: Limits | None = None,
+    limits: Mapping[str, int | str] | None = None,
 ) -> None:
     """Run the service until it is interrupted. Its address is printed first.
 
@@ -35,20 +35,21 @@ def serve(
         scheduler: The address of a dask scheduler for jobs. Without one, this machine's cores work.
         token: What callers must give, as `Authorization: Bearer TOKEN`. By default `HELIOFORM_TOKEN`.
         allow_pvgis: Whether a request may make the service fetch weather from PVGIS.
+        limits: Those to change, as in `{"simulations": 50}`.
     """
     import platformdirs
     import uvicorn
 
-    token, limits = token or os.environ.get("HELIOFORM_TOKEN") or None, limits or Limits()
+    token, most = token or os.environ.get("HELIOFORM_TOKEN") or None, Limits.parse(limits or {})
     check_access(host, token)
     folder = Path(data).expanduser() if data else platformdirs.user_data_path("helioform") / "service"
     with closing(_listen(host, port)) as listener:
         from helioform.service.app import create_app
 
-        app = create_app(folder.absolute(), limits, token=token, scheduler=scheduler, allow_pvgis=allow_pvgis)
+        app = create_app(folder.absolute(), most, token=token, scheduler=scheduler, allow_pvgis=allow_pvgis)
         config = uvicorn.Config(
             app, log_level="warning", access_log=False, proxy_headers=False, server_header=False, lifespan="on",
-            timeout_keep_alive=600, timeout_graceful_shutdown=10, ws_max_size=limits.body_bytes,
+            timeout_keep_alive=600, timeout_graceful_shutdown=10, ws_max_size=most.body_bytes,
             ws_per_message_deflate=False, ws_ping_interval=None,
         )  # fmt: skip
         shown = f"[{host}]" if ":" in host else host

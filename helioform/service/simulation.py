@@ -16,7 +16,7 @@ import xarray as xr
 from helioform.errors import InputError
 from helioform.service.limits import VALUES_A_ROW, Limits
 from helioform.service.refusals import Refusal, missing, over_limit
-from helioform.service.schemas import Advance, SimulationRequest
+from helioform.service.schemas import Advance, Restore, SimulationRequest
 from helioform.service.store import Store
 from helioform.service.vetting import LATEST, Vetted, Vetting, check_instant
 from helioform.solvers.kernel.stepper import deadline
@@ -56,8 +56,8 @@ class Context:
 
 def _session(request: SimulationRequest, vetted: Vetted) -> Session:
     return Session(
-        vetted.case, vetted.weather, start=request.start, outputs=request.outputs, repeat=request.repeat,
-        rtol=request.rtol,
+        vetted.case, vetted.weather, parameters=request.inputs, start=request.start, outputs=request.outputs,
+        repeat=request.repeat, rtol=request.rtol,
     )  # fmt: skip
 
 
@@ -74,7 +74,7 @@ class Simulation:
         self._key, self._source, request, outputs, self._step, self._depth, state = row
         if session is None:
             asked = SimulationRequest.model_validate_json(request)
-            session = _session(asked, context.vetting(asked))
+            session = _session(asked, context.vetting(asked, asked.inputs))
         self.session, self._names = session, json.loads(outputs)
         self._row = struct.Struct(f"<{len(self._names)}d")
         self._newest = self._store.one("SELECT max(step) FROM steps WHERE simulation = ?", self._key)[0] or 0
@@ -88,7 +88,7 @@ class Simulation:
         store, name = context.store, uuid.uuid4().hex
         _check_room(context)
         check_instant("start", request.start)
-        vetted = context.vetting(request)
+        vetted = context.vetting(request, request.inputs)
         session = _session(request, vetted)
         row = name, session.name, vetted.source, request.model_dump_json(exclude_defaults=True)
         with store.lock:
@@ -230,8 +230,16 @@ class Simulation:
             else missing("snapshot", name, "snapshot")
         )
 
-    def restore(self, name: str | None) -> dict[str, Any]:
-        name, step, depth, when, state = self._snapshot(name)
+    def restore(self, request: Restore) -> dict[str, Any]:
+        if len({request.snapshot, request.id} - {None}) > 1:
+            raise InputError("snapshot and id name different snapshots. Give one.", "id")
+        name, step, depth, when, state = self._snapshot(
+            request.id if request.snapshot is None else request.snapshot
+        )
+        if request.time is not None and abs(request.time - when) > SAME_INSTANT:
+            raise Refusal(
+                409, f"The snapshot {name} is at {when:.15g} s, not at {request.time:.15g} s.", "time"
+            )
         try:
             state = self._reach(step, state)
             self._store.write(

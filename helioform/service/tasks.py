@@ -39,18 +39,11 @@ def check_size(rows: float, columns: int, limits: Limits, field: str) -> None:
         raise over_limit(422, problem, "rows", field)
 
 
-def _inputs(request: JobRequest) -> dict[str, Any]:
-    inputs = read_inputs(request.inputs)
-    for name in inputs.keys() & (request.parameters or {}).keys():
-        raise InputError(f"{name} is given twice, as a parameter and as an input. Keep one.", name)
-    return inputs
-
-
 def run_arguments(request: JobRequest, vetting: Vetting, limits: Limits) -> dict[str, Any]:
     """The arguments of `simulate`, checked as far as they can be without running it."""
     check_instant("start", request.start)
     check_instant("stop", request.stop)
-    vetted = vetting(request, _inputs(request))
+    vetted = vetting(request, read_inputs(request.inputs))
     weather, step = vetted.weather, None if request.step is None else seconds_of("step", request.step)
     if step is not None and weather:
         if step < SHORTEST_STEP:
@@ -87,8 +80,9 @@ def study_of(request: JobRequest, vetting: Vetting, limits: Limits, *, is_trial:
     for name, values in vary.items():
         refuse_files(name, values)
     first = {name: values[0] for name, values in vary.items() if values and values[0] is not None}
-    case = vetting(request, {**_inputs(request), **first}).case
-    choices = compile_model(case.kind, {**case.settings, **_inputs(request), **first}).flat.choices
+    more = read_inputs(request.inputs) | first
+    case = vetting(request, more).case
+    choices = compile_model(case.kind, {**case.settings, **more}).flat.choices
     if math.prod(len(values) for name, values in vary.items() if name in choices) > _MOST_STRUCTURES:
         problem = f"A comparison has at most {_MOST_STRUCTURES} combinations of structural values."
         raise over_limit(422, problem, "cases", "vary")

@@ -41,6 +41,8 @@ class Vetting:
         if (request.model is None) == (request.case is None):
             raise InputError("Give either model, a library name, or case, the text of a case file.", "model")
         settings = request.parameters or {}
+        for name in settings.keys() & (getattr(request, "inputs", None) or {}).keys():
+            raise InputError(f"{name} is given twice, as a parameter and as an input. Keep one.", name)
         for name, value in (*settings.items(), *(more or {}).items()):
             refuse_files(name, value)
         with self.size_limit():

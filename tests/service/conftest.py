@@ -7,13 +7,13 @@ import time
 import warnings
 from contextlib import ExitStack, contextmanager
 
-import httpx
+import httpx2
 import pytest
 from starlette.testclient import TestClient
 
 from helioform import HelioformWarning
-from helioform.service import Limits
 from helioform.service.app import create_app
+from helioform.service.limits import Limits
 from helioform.weather import load_weather, save_weather
 
 
@@ -65,7 +65,7 @@ class InProcess(Calls, TestClient):
         return self.websocket_connect(f"ws://127.0.0.1:8000{path}", **options)
 
 
-class OverHttp(Calls, httpx.Client):
+class OverHttp(Calls, httpx2.Client):
     pass
 
 

@@ -11,7 +11,7 @@ import pytest
 from starlette.websockets import WebSocketDisconnect
 
 import helioform as hf
-from helioform.service import Limits
+from helioform.service.limits import Limits
 from helioform.service.server import check_access
 from helioform.weather import download, save_weather
 
@@ -32,7 +32,7 @@ def test_the_command_checks_before_it_listens(command, monkeypatch, tmp_path):
     finished = command("serve", "--host", "0.0.0.0", "--data", tmp_path)
     assert (finished.status, "HELIOFORM_TOKEN" in finished.err) == (2, True)
     assert "Did you mean simulations?" in command("serve", "--limit", "simulation=3").err
-    assert Limits.parse({"jobs": "3"}) == Limits(jobs=3)
+    assert Limits.parse({"jobs": "3"}) == Limits.parse({"jobs": 3}) == Limits(jobs=3)
 
 
 def test_with_a_token_only_the_page_and_health_are_open(service):
@@ -118,6 +118,7 @@ def test_no_text_in_a_request_reaches_a_file(api, tmp_path, epw, touched):
         for route in ROUTES:
             for request in requests:
                 assert api.refusal("POST", route, json=request)[0] == 422, request
+        assert api.refusal("POST", "/v1/simulations", json=base | {"inputs": {"collector": name}})[0] == 422
         study = {"model": "water-heater", "sites": ["sample:miami"]}
         for request in (
             base | {"inputs": name}, base | {"inputs": {"collector": name}}, study | {"inputs": {"collector": name}},

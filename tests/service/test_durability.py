@@ -5,12 +5,13 @@ import zipfile
 from contextlib import closing
 from pathlib import Path
 
-import httpx
+import httpx2
 import psutil
 import pytest
 
 import helioform as hf
 from helioform.service import store
+from helioform.solvers.batch.pools import cores
 from helioform.solvers.session import Session
 
 JUNE = {"weather": "sample:greensboro", "start": "06-21"}
@@ -23,23 +24,23 @@ def edit(tmp_path, script):
 
 @pytest.mark.slow
 def test_all_that_was_acknowledged_outlives_a_kill(server, epw, tmp_path):
-    api = server()
+    api, areas = server(), range(1, 1 + 48 * cores())  # more than the workers take at once
     upload = api.ok("POST", "/v1/weather", files={"file": epw.read_bytes()})
     finished = api.job(weather=upload["id"], stop="01-03")
     api.wait(finished)
     result, path, answers = api.ok("GET", f"{finished}/result"), api.simulation(weather=upload["id"]), []
-    study = api.job(sites=[upload["id"]], vary={"area": list(range(1, 321))}, rtol=1e-6)
-    api.wait(study, lambda job: job["progress"] > 0)
-    run = api.job(weather=upload["id"], rtol=1e-7)
 
     def body(i):
         return {"step": 600, "time": 600 * i, "inputs": {"T_in": 300 + i % 40}}
 
-    with pytest.raises(httpx.TransportError):
-        for i in range(50_000):
+    answers += [api.ok("POST", f"{path}/advance", json=body(i)) for i in range(20)]
+    study = api.job(sites=[upload["id"]], vary={"area": list(areas)}, rtol=1e-6)
+    api.wait(study, lambda job: job["progress"] > 0)
+    run = api.job(weather=upload["id"], rtol=1e-7)
+    threading.Timer(0.02, api.process.kill).start()
+    with pytest.raises(httpx2.TransportError):
+        for i in range(20, 50_000):
             answers.append(api.ok("POST", f"{path}/advance", json=body(i)))
-            if i == 20:
-                threading.Timer(0.02, api.process.kill).start()
     api.process.wait()
     assert list((tmp_path / "data" / "results").glob("*.zarr")), "the comparison ended before the kill"
 
@@ -53,7 +54,7 @@ def test_all_that_was_acknowledged_outlives_a_kill(server, epw, tmp_path):
     assert api.ok("GET", f"{finished}/result") == result
     assert [api.wait(job)["status"] for job in (run, study)] == ["done", "done"]
     yields = api.ok("GET", f"{study}/result")["data_vars"]["annual_yield_kWh"]["data"][0]
-    assert yields == pytest.approx([yields[0] * area for area in range(1, 321)], rel=1e-3)
+    assert yields == pytest.approx([yields[0] * area for area in areas], rel=1e-3)
 
 
 @pytest.mark.slow

@@ -99,10 +99,13 @@ def test_jobs_run_on_a_given_scheduler(service):
         "dashboard_address": "127.0.0.1:0",
     }
     with distributed.LocalCluster(**options) as cluster, service(scheduler=cluster.scheduler_address) as api:
-        run, study = api.job(model="water-heater", weather="sample:miami"), api.job(sites=["sample:miami"])
+        run, study = (
+            api.job(model="water-heater", weather="sample:miami", stop="01-15"),
+            api.job(sites=["sample:miami"]),
+        )
         assert [api.wait(job)["status"] for job in (run, study)] == ["done", "done"]
         assert api.ok("GET", f"{run}/result")["summary"] == hf.summarize(
-            hf.simulate("water-heater", "sample:miami")
+            hf.simulate("water-heater", "sample:miami", stop="01-15")
         )
         assert cluster.scheduler.n_tasks >= 2
 

@@ -88,6 +88,10 @@ def test_from_choosing_a_model_to_downloading_its_fmu(server, visit, epw, tmp_pa
     assert page.locator("#diagram").evaluate("image => image.decode().then(() => image.naturalWidth)") > 100
 
     page.get_by_role("tab", name="Compare cities").click()
+    site = page.locator("#sites").get_by_label(SCRIPT)
+    site.uncheck()
+    page.set_input_files("#files", epw)  # a file that the service knows already
+    expect(site).to_be_checked()
     page.get_by_role("button", name="Compare", exact=True).click()
     expect(page.locator("#ranking tbody tr")).to_have_count(4)
     expect(page.locator("#ranking")).to_contain_text(SCRIPT)

@@ -243,6 +243,28 @@ def test_a_snapshot_belongs_to_its_simulation(api):
     assert api.ok("POST", f"{path}/restore")["time"] == 0
 
 
+def test_a_snapshot_can_be_sent_back_as_it_came(api):
+    path, taken = api.simulation(), []
+    for _ in range(2):
+        api.advance(path, 60)
+        taken.append(api.ok("POST", f"{path}/snapshots"))
+    assert api.refusal("POST", f"{path}/restore", json={"time": 60}) == (409, "time")
+    assert api.refusal("POST", f"{path}/restore", json=taken[0] | {"snapshot": taken[1]["id"]}) == (422, "id")
+    assert [api.ok("POST", f"{path}/restore", json=snapshot)["time"] for snapshot in taken] == [60, 120]
+
+
+def test_inputs_may_be_given_at_the_start(service):
+    session = Session("flat-plate", parameters={"T_in": 303.15})
+    with service() as api:
+        path = api.simulation(inputs={"T_in": "30 degC"})
+        assert api.advance(path, 60)["outputs"] == session.advance(60)
+        twice = {"model": "flat-plate", "inputs": {"T_in": 300}, "parameters": {"T_in": 310}}
+        for route in ("/v1/simulations", "/v1/jobs"):
+            assert api.refusal("POST", route, json=twice) == (422, "T_in")
+    with service() as api:
+        assert api.advance(path, 60)["outputs"] == session.advance(60)
+
+
 def test_calls_to_one_simulation_take_turns(api, monkeypatch):
     monkeypatch.setattr(simulations, "_GLANCE", 0.0)
     path = api.simulation(**JUNE)

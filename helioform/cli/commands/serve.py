@@ -38,7 +38,6 @@ def serve(
     """Serve simulations over HTTP, with a page for people."""
     from helioform import service
 
-    limits = service.Limits.parse(options.settings(limit, "--limit"))
     service.serve(
         host=host,
         port=port,
@@ -46,5 +45,5 @@ def serve(
         scheduler=scheduler,
         token=token,
         allow_pvgis=allow_pvgis,
-        limits=limits,
+        limits=options.settings(limit, "--limit"),
     )

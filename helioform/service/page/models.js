@@ -31,7 +31,8 @@ export function showModel({ name, doc, diagram, equations, compiled }) {
   const withCode = (text) => text.split("`").map((part, i) => (i % 2 ? html("code", {}, part) : part));
   $("model-name").textContent = titleOf(name);
   $("model-summary").textContent = paragraphs[0];
-  $("doc").replaceChildren(...paragraphs.map((text) => html("p", {}, withCode(text))));
+  $("about").hidden = paragraphs.length < 2;
+  $("doc").replaceChildren(...paragraphs.slice(1).map((text) => html("p", {}, withCode(text))));
   $("diagram").src = `data:image/svg+xml,${encodeURIComponent(diagram)}`;
   $("facts").textContent = `${compiled.equations} equations, ${compiled.states.length} states`;
   const line = ({ text, where }) => html("div", { class: "equation" }, html("code", {}, text), html("small", {}, where));

@@ -9,7 +9,10 @@ const places = new Map(), unread = [];
 const kindOf = (id) => (id.includes(":") ? id.split(":")[0] : "upload");
 
 function add(id, given, isTicked) {
-  if (places.has(id)) return;
+  if (places.has(id)) {
+    [...$("sites").querySelectorAll("input")].find(({ value }) => value === id).checked ||= isTicked;
+    return;
+  }
   const plain = kindOf(id) === "clearsky" ? `${given}, clear sky` : given, taken = new Set(places.values());
   let name = plain;
   for (let count = 2; taken.has(name); count++) name = `${plain} (${count})`;

@@ -5,7 +5,7 @@ from typing import Any
 from fastapi import FastAPI, Response
 
 from helioform.service import formats, schemas
-from helioform.service.routes import RESULTS, Service
+from helioform.service.routes import RESULTS, ChosenFormat, Service
 
 
 def add(app: FastAPI, service: Service) -> None:
@@ -24,8 +24,8 @@ def add(app: FastAPI, service: Service) -> None:
     async def get_job(id: str) -> Any:
         return await threads.run(jobs.status, id)
 
-    @app.get("/v1/jobs/{id}/result", responses=RESULTS)
-    async def get_job_result(id: str, format: schemas.Format = "json", names: str | None = None) -> Response:
+    @app.get("/v1/jobs/{id}/result", response_model=schemas.Run | schemas.Comparison, responses=RESULTS)
+    async def get_job_result(id: str, format: ChosenFormat, names: str | None = None) -> Response:
         """`names` picks variables, with commas between."""
         return await threads.run(formats.respond, await threads.run(jobs.result, id), format, names)
 

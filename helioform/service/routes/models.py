@@ -25,11 +25,11 @@ def add(app: FastAPI, service: Service) -> None:
     def described(name: str) -> Response:
         return as_json(overview.description(vetting(schemas.ModelRequest.model_validate({"model": name}))))
 
-    @app.get("/v1/models")
+    @app.get("/v1/models", response_model=list[schemas.ModelEntry])
     async def list_models() -> Response:
         return as_json(await threads.run(listed))
 
-    @app.get("/v1/models/{name}")
+    @app.get("/v1/models/{name}", response_model=schemas.Model)
     async def get_model(name: str) -> Response:
         """A library model's parameters, inputs, outputs, equations and diagram."""
         if name not in LIBRARY:

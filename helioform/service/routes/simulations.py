@@ -8,11 +8,12 @@ from fastapi import FastAPI, Query, Response
 from helioform.service import formats, schemas
 from helioform.service.forecast import forecast
 from helioform.service.guard import as_json
-from helioform.service.routes import RESULTS, Service
+from helioform.service.routes import RESULTS, ChosenFormat, Service
 from helioform.service.simulation import Simulation
 
 _ALL = "/v1/simulations"
 _ONE = _ALL + "/{id}"
+_NEWEST = schemas.Restore.model_validate({})
 Instant = Annotated[float | None, Query(allow_inf_nan=False, description="Seconds.")]
 
 
@@ -36,10 +37,10 @@ def add(app: FastAPI, service: Service) -> None:
     async def delete_simulation(id: str) -> None:
         await simulations.delete(id)
 
-    @app.get(_ONE + "/results", responses=RESULTS)
+    @app.get(_ONE + "/results", response_model=schemas.Run, responses=RESULTS)
     async def get_results(
         id: str,
-        format: schemas.Format = "json",
+        format: ChosenFormat,
         names: str | None = None,
         start: Instant = None,
         stop: Instant = None,
@@ -65,4 +66,4 @@ def add(app: FastAPI, service: Service) -> None:
     @app.post(_ONE + "/restore", response_model=schemas.Simulation)
     async def restore(id: str, request: schemas.Restore | None = None) -> Response:
         """Go to a snapshot, earlier or later, with the history that led to it."""
-        return as_json(await simulations.call(id, Simulation.restore, request.snapshot if request else None))
+        return as_json(await simulations.call(id, Simulation.restore, request or _NEWEST))

@@ -10,7 +10,7 @@ from starlette.websockets import WebSocket, WebSocketDisconnect
 
 from helioform.service import schemas
 from helioform.service.guard import as_json, refused
-from helioform.service.refusals import Refusal, answer
+from helioform.service.refusals import Refusal, answer, unknown_option
 from helioform.service.simulations import Simulations
 
 _PATHS = {
@@ -34,6 +34,8 @@ class Stepping:
         if scope["method"] != "POST":
             response = refused(Refusal(405, "Advance with POST."))
             response.headers["Allow"] = "POST"
+        elif scope["query_string"]:
+            response = refused(unknown_option(scope["query_string"].partition(b"=")[0].decode("latin-1"), []))
         else:
             try:
                 response = as_json(await self._advance(match[1], (await receive())["body"]))

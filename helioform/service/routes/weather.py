@@ -1,11 +1,13 @@
 """`/v1/weather`."""
 
 import json
+import re
 from typing import Any
 
 from fastapi import FastAPI, Request, Response
 
 from helioform.errors import InputError
+from helioform.service import schemas
 from helioform.service.guard import as_json
 from helioform.service.routes import Service
 from helioform.weather import FileBytes
@@ -22,23 +24,30 @@ _UPLOAD = {
         },
     }
 }
+_LONGEST_LINE = 1000  # bytes: a shorter body may be just a heading
+_WHOLE = re.compile(rb"[\r\n\0{]")  # text with lines, a binary file, or JSON
 _TABLES = ("columns", "units")  # the options that are typed as JSON
+
+
+def add_upload(app: FastAPI, service: Service) -> None:
+    """Its query holds options of `load_weather`, which checks them."""
+    sources, threads = service.context.vetting.sources, service.threads
+
+    @app.post("/v1/weather", status_code=201, response_model=schemas.Weather, openapi_extra=_UPLOAD)
+    async def upload_weather(request: Request) -> Response:
+        """Keep a weather file: the body, or a form's one file. Options of `load_weather` go in the query or form."""
+        return as_json(await threads.build(sources.add, *await _upload(request)), 201)
 
 
 def add(app: FastAPI, service: Service) -> None:
     sources, threads = service.context.vetting.sources, service.threads
 
-    @app.post("/v1/weather", status_code=201, openapi_extra=_UPLOAD)
-    async def upload_weather(request: Request) -> Response:
-        """Keep a weather file: the body, or a form's one file. Options of `load_weather` go in the query or form."""
-        return as_json(await threads.build(sources.add, *await _upload(request)), 201)
-
-    @app.get("/v1/weather")
+    @app.get("/v1/weather", response_model=list[schemas.WeatherEntry])
     async def list_weather() -> Response:
         """The samples, the named clear skies and the uploads."""
         return as_json(await threads.run(sources.listed))
 
-    @app.get("/v1/weather/{id}")
+    @app.get("/v1/weather/{id}", response_model=schemas.Weather)
     async def get_weather(id: str) -> Response:
         """An upload's site, period, monthly sums and warnings."""
         return as_json(await threads.run(sources.about, id))
@@ -65,6 +74,10 @@ async def _upload(request: Request) -> tuple[FileBytes, dict[str, Any]]:
             ) from None
     else:
         data = await request.body()
+        if len(data) > _LONGEST_LINE and not _WHOLE.search(data):
+            raise InputError(
+                "The file has no line ends. `curl -d` drops them: use `curl --data-binary @site.epw`.", "file"
+            )
     if not data:
         raise InputError("There is no file. Send it as the body, or as `file` in a form.", "file")
     for key in options.keys() & _TABLES:
