@@ -25,8 +25,11 @@ MODULES = (
     "helioform.models.media",
     "helioform.models.correlations",
     "helioform.models.optics",
+    "helioform.models.enclosure",
     "helioform.models.collectors",
     "helioform.models.systems",
+    "helioform.models.buildings",
+    "helioform.service",
 )
 """The names in these modules' `__all__` are public. All else is private."""
 
