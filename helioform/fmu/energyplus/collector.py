@@ -99,6 +99,11 @@ def prepare(case: Case, place: Mapping[str, float], surface: Surface | None, *, 
             f"{case.name} works out its own sunlight, so the shade on {surface.name} is not counted."
         )
     area = problem.values.get("area", math.nan)
+    if issubclass(case.kind, Transpired) and "area" not in settings:
+        notes.append(
+            f"{case.name} has the {area:.3g} m² of its test rig, too little for most intakes. Set area, or name a "
+            "wall with --surface."
+        )
     if surface and area > 1.001 * surface.area:
         notes.append(f"The collector has {area:.4g} m², but {surface.name} only {show(surface.area, 'm²')}.")
     flow = 0.0

@@ -244,7 +244,7 @@ def _run(plan: Plan, library: str, scratch: Path, out: Path | None) -> xr.Datase
     # A component that the user placed stays in the baseline, and passes its fluid on unheated.
     idle = plan.link if isinstance(plan.link, Pumped) and plan.link.tank is None else None
     source = Path(__file__).with_name("exchange.c")
-    exchange = str(build({source.name: source.read_text(encoding="utf-8")}, FLAGS))
+    exchange = str(build({source.name: source.read_text(encoding="utf-8")}, (*FLAGS, "-mcpu=baseline")))
     jobs = {
         scratch / "coupled": Job(library, _ARGUMENTS, plan.link, plan.collector.for_worker(), exchange),
         scratch / "baseline": Job(library, _ARGUMENTS, idle, None, exchange),
@@ -356,10 +356,14 @@ def _doubts(plan: Plan, columns: Mapping[str, np.ndarray], report: Report) -> li
             "converge. A larger tank or a shorter time step helps."
         )
     if (saved := columns["saved_kWh"].sum()) < _POOR_USE * delivered:
-        notes.append(
-            f"The collector gave {delivered:.4g} kWh, but only {saved:.4g} kWh were saved. The building has little "
-            "use for the heat when it comes, or makes its own with a heat pump or from waste heat."
+        fan = sum(report.fan) / JOULES_PER_KWH
+        why = (
+            f"Drawing the air through it took {fan:.4g} kWh: give it more area."
+            if saved + fan >= _POOR_USE * delivered
+            else "The building has little use for the heat when it comes, or makes its own with a heat pump or "
+            "from waste heat."
         )
+        notes.append(f"The collector gave {delivered:.4g} kWh, but only {saved:.4g} kWh were saved. {why}")
     return notes
 
 

@@ -49,7 +49,8 @@ static struct {
   int64_t inlet, flow, cp, humidity, set_outlet, set_flow, set_pump, set_humidity;
   int64_t tank_temperature, tank_heat, set_point, return_temperature, return_flow;
   int64_t feed_inlet, feed_flow, feed_cp, feed_set_outlet, feed_set_flow, set_draw, tank_share, drawn_heat;
-  double design_flow, least_gain, limit, bypass_above, least_rise, no_set_point, hottest_feed, feed_density;
+  double design_flow, least_gain, limit, bypass_above, least_rise, no_set_point;
+  double dead_band, hottest_feed, feed_density;
   double time, failed_end, T_out, owed; /* `owed` is in J */
   double delivered, running, fan, drawing, warm_mix; /* today's sums: see `Report` */
 } shared;
@@ -198,7 +199,8 @@ static void switch_pump(double T_in) {
   const double gain = shared.is_active ? gain_if_pumped(T_in) : 0;
   now.is_wanted = gain > shared.least_gain;
   double asked = now.is_wanted ? carrier_flow(gain) : 0;
-  if (!asked && shared.is_active && fabs(shared.owed) > LEAST_DEBT && now.T_in <= shared.limit)
+  const int may_settle = shared.owed < -LEAST_DEBT || (shared.owed > LEAST_DEBT && now.T_in <= shared.limit);
+  if (!asked && shared.is_active && may_settle)
     asked = carrier_flow(fabs(shared.owed) / now.seconds); /* past the collector, to settle up */
   /* A tank with a burner of its own may fall below the limit again within the zone step. */
   now.is_resting = !asked && !(shared.is_direct && now.T_in > shared.limit);
@@ -269,7 +271,7 @@ static double share_for(double wanted, double seconds, double T_in, double flow)
 /* The rise of the whole intake's temperature. */
 static double intake_rise(double T_in, double flow) {
   const double capacity_rate = flow * internal(shared.cp), seconds = step_seconds();
-  const double set_point = variable(shared.set_point);
+  const double set_point = variable(shared.set_point) - shared.dead_band;
   double room = INFINITY;
   if (set_point > shared.no_set_point) {
     const double recirculated = fmax(variable(shared.return_flow) / flow - 1, 0);

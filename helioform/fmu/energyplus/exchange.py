@@ -9,6 +9,7 @@ from typing import Any
 
 from helioform.fmu.energyplus.capi import WEATHER_FILE_RUN, EnergyPlus
 from helioform.fmu.energyplus.job import (
+    DEAD_BAND,
     FEED,
     FEED_DENSITY,
     FEED_SET_UP,
@@ -67,7 +68,7 @@ class _Shared(ctypes.Structure):
         *_fields(c_int64, "is_active is_carrier is_direct"),
         *_fields(c_int64, _HANDLES),
         *_fields(c_double, "design_flow least_gain limit bypass_above least_rise no_set_point"),
-        *_fields(c_double, "hottest_feed feed_density"),
+        *_fields(c_double, "dead_band hottest_feed feed_density"),
         *_fields(c_double, f"time failed_end T_out owed {_SUMS}"),
     )
 
@@ -126,7 +127,7 @@ class Exchange:
         shared = self.shared
         if isinstance(link, Intake):
             shared.bypass_above, shared.least_rise = link.bypass_above, LEAST_RISE
-            shared.no_set_point = NO_SET_POINT
+            shared.no_set_point, shared.dead_band = NO_SET_POINT, DEAD_BAND
             return {
                 "set_point": ("System Node Setpoint Temperature", link.mixed_node),
                 "return_temperature": ("System Node Temperature", link.return_node),

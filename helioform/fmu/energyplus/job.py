@@ -11,6 +11,7 @@ JOB_FILE, REPORT_FILE = "job.pickle", "report.pickle"
 HOTTEST_FEED = 120.0  # °C, within EnergyPlus' table for water; reached only until the flows have settled
 FEED_DENSITY = 999.9  # kg/m3, by which EnergyPlus turns a tank's draw into a mass flow
 NO_SET_POINT = -100.0  # °C; EnergyPlus marks a node without one by -999
+DEAD_BAND = 0.5  # K, assumed, by which the mixed air stays below its set point, so that no chiller starts
 LEAST_RISE = 0.2  # K of an intake, for which its damper opens
 
 Variable = tuple[str, str]

@@ -14,6 +14,7 @@ from helioform.fmu.energyplus.collector import Prepared
 from helioform.fmu.energyplus.erl import Erl, number, spelt
 from helioform.fmu.energyplus.idf import Document
 from helioform.fmu.energyplus.job import (
+    DEAD_BAND,
     FEED,
     FEED_DENSITY,
     FEED_SET_UP,
@@ -211,7 +212,7 @@ def _air(erl: Erl, link: Intake) -> tuple[str, list[str]]:
         SIMULATE, "UserDefinedComponentModel",
         "SET $air_out_flow = $air_flow", "SET $air_out_humidity = $air_humidity", *_hand_on("air"),
     )  # fmt: skip
-    T_set = erl.sensor(("System Node Setpoint Temperature", link.mixed_node))
+    T_set = f"({erl.sensor(('System Node Setpoint Temperature', link.mixed_node))} - {number(DEAD_BAND)})"
     T_return, returned = (
         erl.sensor((f"System Node {q}", link.return_node)) for q in ("Temperature", "Mass Flow Rate")
     )

@@ -116,6 +116,31 @@ def test_an_intake_whose_mixed_air_is_warm_enough_says_so(shipped):
     assert result.delivered_kWh.sum() == 0
 
 
+def test_preheat_does_not_start_the_chiller(shipped):
+    """This intake wants heat only in hard frost, and a humidifier warms its mixed air before the cooling coil."""
+    total = hf.couple_energyplus(
+        "transpired", shipped("RefBldgHospital"), shipped("Chicago-OHare"), start="01-06", stop="01-09",
+        outdoor_air="CAV_1_OAInlet Node", surface="ICU_Flr_2_Wall_South",
+    ).sum()  # fmt: skip
+    assert total.saved_kWh > total.delivered_kWh > 10  # by the boiler's losses
+
+
+def test_a_wall_too_small_for_its_intake_is_told_from_heat_that_is_not_wanted(shipped):
+    options = coupling(shipped, "RefBldgQuickService", "air") | {"surface": None, "parameters": None}
+    with pytest.warns(hf.HelioformWarning) as caught:
+        hf.couple_energyplus(**options)
+    told = " ".join(str(warning.message) for warning in caught)
+    assert "of its test rig" in told and "give it more area" in told
+
+
+def test_the_books_balance_when_an_oversized_field_holds_its_tank_at_the_limit(shipped):
+    total = hf.couple_energyplus(
+        "flat-plate", shipped("901_OfficeSmall"), shipped("Denver-Aurora"), start="07-10", stop="07-14",
+        water_heater="SHWSys1 Water Heater", parameters={"area": 40},
+    ).sum()  # fmt: skip
+    assert float(total.received_kWh) == pytest.approx(float(total.delivered_kWh), rel=1e-3)
+
+
 def test_a_collector_that_fails_is_explained(shipped):
     class Burst(hf.Component):
         T_in = hf.Input(300.0, unit="K")
