@@ -21,7 +21,7 @@ from helioform.solvers.kernel.stepper import Stepper
 from helioform.solvers.problem import bind
 from helioform.solvers.simulate import gather_settings, tolerance
 from helioform.solvers.symbolic import symbolic_work
-from helioform.solvers.timeline import Series, Timeline, _instant, plan, seconds_of
+from helioform.solvers.timeline import WITHOUT_YEAR, Series, Timeline, instant, plan, seconds_of
 
 if TYPE_CHECKING:
     from helioform.weather import Drive
@@ -70,12 +70,12 @@ class Session:
         one_second = np.array([0.0, 1.0])
         self._timeline = plan(self.weather, {}) if self.weather else Timeline(one_second, one_second)
         self._edges = self._timeline.edges.tolist()
-        self.start = self._edges[0] if start is None else _instant("start", start, self._timeline.epoch)
+        self.start = self._edges[0] if start is None else instant("start", start, self._timeline.epoch)
         self.end = self._edges[-1] if self.weather and not repeat else math.inf
         if self.end < math.inf and not self._edges[0] - _SAME_INSTANT <= self.start < self.end:
             raise InputError(
                 f"The weather begins {self.moment(self._edges[0])} and ends {self.moment(self.end)}. "
-                f"Start within it, not {self.moment(self.start)}.",
+                f"Start within it, not {self.moment(self.start)}. {WITHOUT_YEAR}",
                 "start",
             )
         self.problem = bind(dae, settings, self._timeline)

@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 MOST_ROWS = 20_000_000
 _DEFAULT_ROWS = 100
 _SAME_INSTANT = 1e-6  # s
+_LEAP_YEAR = 366 * 86400.0  # s
+WITHOUT_YEAR = 'A date without a year, as in "06-21", is in the first year of the data.'
 _SECOND = np.timedelta64(1, "s")
 _LABEL = re.compile(r"\s*(.*?)\s+\[([^\[\]]*)\]\s*")
 
@@ -66,7 +68,8 @@ class Timeline:
             date = pd.Timestamp(self.epoch) + pd.Timedelta(seconds=round(t))
         except (OverflowError, ValueError):  # beyond the calendar
             return in_seconds(t)
-        return f"on {date.day} {date:%b at %H:%M}, t = {t:.0f} s"
+        year = "" if 0 <= t <= _LEAP_YEAR else f" {date.year}"
+        return f"on {date.day} {date:%b}{year} at {date:%H:%M}, t = {t:.0f} s"
 
     def from_weather(self, name: str) -> np.ndarray:
         assert self.weather is not None
@@ -167,16 +170,17 @@ def plan(
         series_edges[series.name], epoch, note = edges_of(series, epoch, weather)
         notes += [note] * bool(note)
     covers = ([weather.edges] if weather else []) or list(series_edges.values())
-    first = _instant("start", start, epoch) if start is not None else max((e[0] for e in covers), default=0.0)
+    first = instant("start", start, epoch) if start is not None else max((e[0] for e in covers), default=0.0)
     if stop is None and not covers:
         raise InputError(
             "There is no time axis. Give weather, input series with times, or `stop` in seconds.", "stop"
         )
-    last = _instant("stop", stop, epoch) if stop is not None else min(edges[-1] for edges in covers)
+    last = instant("stop", stop, epoch) if stop is not None else min(edges[-1] for edges in covers)
     timeline = Timeline(np.empty(0), np.empty(0), epoch, weather, series_edges, tuple(dict.fromkeys(notes)))
     if not first < last:
+        mend = "Stop later." if stop is not None else f"Start before the data end. {WITHOUT_YEAR}"
         raise InputError(
-            f"The run would start {timeline.moment(first)} and stop {timeline.moment(last)}. Stop later.",
+            f"The run would start {timeline.moment(first)} and stop {timeline.moment(last)}. {mend}",
             "stop",
         )
     sources = {**({"The weather": weather.edges} if weather else {}), **series_edges}
@@ -185,7 +189,7 @@ def plan(
             raise InputError(
                 f"{name} begins {timeline.moment(edges[0])} and ends {timeline.moment(edges[-1])}, but the run "
                 f"starts {timeline.moment(first)} and stops {timeline.moment(last)}. "
-                "Give `start` and `stop` within it.",
+                f"Give `start` and `stop` within it. {WITHOUT_YEAR}",
                 "start" if edges[0] > first + _SAME_INSTANT else "stop",
             )
     rows = (
@@ -215,7 +219,7 @@ def seconds_of(name: str, value: Any) -> float:
     return seconds
 
 
-def _instant(name: str, value: Any, epoch: np.datetime64 | None) -> float:
+def instant(name: str, value: Any, epoch: np.datetime64 | None) -> float:
     is_text_date = isinstance(value, str) and re.match(r"\s*(\d{4}-)?\d\d-\d\d", value)
     if not (is_text_date or isinstance(value, np.datetime64) or hasattr(value, "year")):
         return seconds_of(name, value)

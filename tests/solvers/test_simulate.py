@@ -169,3 +169,9 @@ def test_csv_opens_as_a_plain_table(spring, tmp_path):
     np.testing.assert_allclose(table["T_out [K]"], spring.T_out, rtol=1e-14)
     assert (table.time.values == spring.time.values).all()
     assert {"helioform_format: 1", "model: flat-plate", "'=cmd: x"} <= set(table.about)
+
+
+@pytest.mark.parametrize("stop", [None, "2024-06-22"])
+def test_a_date_in_another_year_is_named_with_its_year(stop):
+    with pytest.raises(hf.InputError, match=r"21 Jun 2024 .* without a year"):
+        hf.simulate("flat-plate", "sample:miami", start="2024-06-21", stop=stop)

@@ -130,7 +130,7 @@ def _expanded(text: str, source: Path, folder: Path, installation: Any) -> str:
 
 def load_site(weather: Any, start: Any, stop: Any, scratch: Path) -> Site:
     """Any weather source as an EPW. The run is of whole days, and may pass the end of a whole year."""
-    from helioform.solvers.timeline import _instant
+    from helioform.solvers.timeline import instant
     from helioform.weather import drive, load_weather, save_weather
 
     loaded = load_weather(weather)
@@ -143,8 +143,8 @@ def load_site(weather: Any, start: Any, stop: Any, scratch: Path) -> Site:
     epoch = series.stamps[0] - np.timedelta64(round(series.edges[1]), "s")
     new_year = epoch.astype("datetime64[D]").item()
     begins, ends = round(series.edges[0] / _DAY), round(series.edges[-1] / _DAY)
-    first = begins if start is None else math.floor(_instant("start", start, epoch) / _DAY)
-    after = ends if stop is None else math.ceil(_instant("stop", stop, epoch) / _DAY)
+    first = begins if start is None else math.floor(instant("start", start, epoch) / _DAY)
+    after = ends if stop is None else math.ceil(instant("stop", stop, epoch) / _DAY)
     is_whole_year = ends - begins >= 365
     if after == 0 and first > 0:
         after = ends

@@ -25,7 +25,7 @@ def export(
     model: Any,
     path: str | os.PathLike[str],
     *,
-    fmi: int = _DEFAULT_VERSION,
+    fmi: int | str = _DEFAULT_VERSION,
     host: str | None = None,
     weather: Any = None,
     platforms: str | Iterable[str] | None = None,

@@ -25,7 +25,6 @@ class FlatVariable:
     nominal: float | None = None
     is_difference: bool = False  # kelvins that are not a temperature
     is_derived: bool = False  # a parameter that is no more than its `value`
-    is_final: bool = False
     weather: str | None = None
     mean: bool = False
     ratio: tuple[str, str] | None = None

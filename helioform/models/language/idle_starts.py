@@ -32,7 +32,7 @@ def without_idle_starts(flat: FlatModel, settings: Mapping[str, object]) -> Flat
                     f"{name} would have no effect: {equation.where} sets where {state} starts.{own}", name
                 )
             if variables[name].value is not None:
-                variables[name] = replace(variables[name], is_derived=True, is_final=True)
+                variables[name] = replace(variables[name], is_derived=True)
     return replace(flat, variables=variables)
 
 

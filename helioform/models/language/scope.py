@@ -229,7 +229,7 @@ class Scope:
         variable = FlatVariable(
             self.full(name), "parameter" if declared.weather in SITE else declared.kind, declared.unit, None,
             declared.where, declared.doc, declared.source, nominal=declared.nominal,
-            is_difference=is_difference and declared.unit == "K", is_final=declared.final,
+            is_difference=is_difference and declared.unit == "K",
             weather=declared.weather, mean=declared.mean, ratio=ratio,
         )  # fmt: skip
         least, most = (
