@@ -141,8 +141,9 @@ def _period(value: Any) -> tuple[int, int]:
     parts = value.split("/") if isinstance(value, str) else list(value)
     try:
         first, last = (np.datetime64(str(part).strip()) for part in (parts * 2 if len(parts) == 1 else parts))
-        if np.datetime_data(last.dtype)[0] in "YMD":
-            last += 1  # a last day, month or year is included whole
+        unit: Any = np.datetime_data(last.dtype)[0]
+        if unit in "YMD":
+            last += np.timedelta64(1, unit)  # a last day, month or year is included whole
         start, stop = (int(edge.astype("M8[s]").astype(np.int64)) for edge in (first, last))
     except ValueError:
         raise InputError("Write it like 2017-05, 2017-05-20 or 2017-05-20/2017-05-28.") from None

@@ -54,9 +54,9 @@ def _calendar(first_stamp: np.datetime64, step: float, rows: int, resolution: st
     day = MONTH_STARTS[month] + day_of_month
     is_leap_day = (month == 1) & (day_of_month == 28)
 
-    def shares(period: np.ndarray, unit: str, kept: np.ndarray | slice) -> np.ndarray:
+    def shares(period: np.ndarray, unit: Any, kept: np.ndarray | slice) -> np.ndarray:
         own = middles[kept].astype(f"M8[{unit}]")
-        length = ((own + 1).astype("M8[s]") - own.astype("M8[s]")).astype(float)
+        length = ((own + np.timedelta64(1, unit)).astype("M8[s]") - own.astype("M8[s]")).astype(float)
         passes = np.bincount(period[kept], step / length)[period[kept]]
         return step / np.where(passes > 1 + 1e-9, passes, 1.0)
 

@@ -105,7 +105,7 @@ def test_random_thermal_networks_match_idas(seed):
     model, inputs = network(seed)
     options = {"inputs": inputs, "stop": 86400, "step": 3600, "outputs": "node[*].port.T"}
     ours, reference = hf.simulate(model, **options), hf.simulate(model, solver="idas", rtol=1e-9, **options)
-    assert float(abs(ours - reference).drop_vars("Q").to_array().max()) < 0.05
+    assert float(abs(ours - reference).drop_vars("Q").to_dataarray().max()) < 0.05
     np.testing.assert_allclose(ours.Q, reference.Q, atol=0.5)  # 0.05 K on the loss's 10 W/K
 
 
@@ -126,7 +126,7 @@ def test_a_network_too_full_to_unroll_is_solved_densely():
 
     exact = expm(np.outer(matrix[:, 0], np.ones(size)) - np.eye(size)) @ np.ones(size)
     np.testing.assert_allclose(
-        hf.simulate(Full, stop=1, step=1, rtol=1e-7).to_array()[:, 0], exact, atol=1e-5
+        hf.simulate(Full, stop=1, step=1, rtol=1e-7).to_dataarray()[:, 0], exact, atol=1e-5
     )
 
 
