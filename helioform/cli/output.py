@@ -1,24 +1,15 @@
 """Printing for people and for programs."""
 
 import json
-import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-
-def _plain(value: Any) -> Any:
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, dict):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+from helioform.strict_json import plain
 
 
 def print_json(data: Any) -> None:
     """Print strict JSON: numpy values become plain ones, and NaN becomes null."""
-    print(json.dumps(_plain(data), indent=2, default=str))
+    print(json.dumps(plain(data), indent=2, default=str))
 
 
 def print_table(

@@ -1,22 +1,20 @@
 """Flags that the studies share."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from helioform.cli.output import print_json
 from helioform.errors import InputError
 
 Sites = Annotated[
     list[str] | None,
     typer.Option("--weather", metavar="SOURCE", help="A weather source. Repeat it for several sites."),
 ]
-Inputs = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="A table of inputs over time, with units in its header.")
-]
 Start = Annotated[str | None, typer.Option(help="Seconds, or a date such as 06-01.")]
 Stop = Annotated[str | None, typer.Option(help="Seconds, or a date such as 09-01.")]
-Rtol = Annotated[float | None, typer.Option(help="The relative error allowed in a step.")]
 CaseFile = Annotated[Path | None, typer.Option("--out", metavar="FILE", help="Write a case file: .toml.")]
 Columns = Annotated[
     list[str] | None,
@@ -57,6 +55,19 @@ def save_plot(result: Any, path: Path | None) -> None:
 
     if path:
         save(result.plot(), path)
+
+
+def report(
+    result: Any, show: Callable[[Any], None], as_json: bool, plot: Path | None, case: Path | None = None
+) -> None:
+    """Print a study's result, as JSON or with `show`, and then write the files that were asked for."""
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        show(result)
+    save_plot(result, plot)
+    if case:
+        result.save_case(case)
 
 
 def loaded(sources: list[str] | None, weather_options: dict[str, Any]) -> list[Any] | None:

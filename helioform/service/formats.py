@@ -1,6 +1,5 @@
 """Results as JSON, CSV or netCDF."""
 
-import math
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -15,25 +14,13 @@ from helioform.service.guard import as_json
 from helioform.service.refusals import cannot_write
 from helioform.solvers import storage
 from helioform.solvers.summary import summarize
+from helioform.strict_json import plain
 from helioform.weather.formats.saved import NETCDF_LOCK
 
 MEDIA = {
     ".csv": "text/csv", ".nc": "application/x-netcdf", ".fmu": "application/zip", ".mo": "text/plain",
     ".toml": "application/toml",
 }  # fmt: skip
-
-
-def plain(value: Any) -> Any:
-    """What strict JSON can hold: NaN becomes null."""
-    if isinstance(value, np.ndarray) and value.dtype.kind == "f":
-        return np.where(np.isfinite(value), value, None).tolist()  # type: ignore[call-overload]
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, dict):
-        return {str(key): plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def download(name: str, content: bytes) -> Response:

@@ -11,7 +11,6 @@ from helioform.errors import InputError
 from helioform.models import catalog
 from helioform.models.diagram import diagram
 from helioform.progress import watching
-from helioform.service import formats
 from helioform.service.refusals import over_limit
 from helioform.service.vetting import Vetted
 from helioform.solvers.compiler import compile_model
@@ -23,6 +22,7 @@ from helioform.solvers.simulate import simulate
 from helioform.solvers.summary import summarize
 from helioform.solvers.symbolic import symbolic_work
 from helioform.solvers.timeline import plan
+from helioform.strict_json import plain
 from helioform.studies.monthly import by_month
 from helioform.weather import Drive, drive
 
@@ -41,7 +41,7 @@ def description(vetted: Vetted) -> dict[str, Any]:
     for choice in about["structural"]:
         if choice["name"] in dae.flat.parts and choice["name"].endswith("collector"):
             choice["choices"] = choice["choices"] or _liquid_collectors()
-    return formats.plain(about | {"diagram": _diagram(dae)})
+    return plain(about | {"diagram": _diagram(dae)})
 
 
 def _liquid_collectors() -> list[str]:
@@ -90,7 +90,7 @@ def year(vetted: Vetted, patience: int) -> dict[str, Any]:
             name: result.attrs[name] for name in ("weather", "latitude", "longitude", "weather_generated")
         },
     }
-    return formats.plain(body) | {"series": series}
+    return plain(body) | {"series": series}
 
 
 def _inputs(case: catalog.Case, weather: Drive) -> dict[str, float]:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from helioform.cli import options, study_options
-from helioform.cli.output import print_json, print_table
+from helioform.cli.output import print_table
 
 if TYPE_CHECKING:
     from helioform.studies.calibrate import Calibration
@@ -40,7 +40,7 @@ def calibrate(
         str | None, typer.Option(metavar="LAT,LON", help="Work out the sun's angles from the stamps.")
     ] = None,
     weather: options.Weather = None,
-    inputs: study_options.Inputs = None,
+    inputs: options.Inputs = None,
     fit_days: Annotated[
         str | None,
         typer.Option(metavar="DAYS", help="Fit on these, such as 2017-05-20,2017-06-01/2017-06-07."),
@@ -53,7 +53,7 @@ def calibrate(
         str | None,
         typer.Option(metavar="DURATION", help="How long to wait after each start before comparing."),
     ] = None,
-    rtol: study_options.Rtol = None,
+    rtol: options.Rtol = None,
     out: study_options.CaseFile = None,
     plot: options.Plot = None,
     as_json: options.Json = False,
@@ -67,13 +67,7 @@ def calibrate(
         parameters=options.settings(settings), inputs=inputs, columns=options.settings(columns, "--column"),
         where=where, site=site, fit_days=fit_days, hold_out=hold_out, warm_up=warm_up, rtol=rtol,
     )  # fmt: skip
-    if as_json:
-        print_json(result.to_dict())
-    else:
-        _print(result)
-    study_options.save_plot(result, plot)
-    if out:
-        result.save_case(out)
+    study_options.report(result, _print, as_json, plot, out)
 
 
 def _print(result: "Calibration") -> None:

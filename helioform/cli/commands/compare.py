@@ -75,7 +75,7 @@ def compare(
         int | None,
         typer.Option(metavar="N", help="Use N cores, each with a process of its own where that is faster."),
     ] = None,
-    rtol: Annotated[float | None, typer.Option(help="The relative error allowed in a step.")] = None,
+    rtol: options.Rtol = None,
     as_json: options.Json = False,
     *,
     weather_options: dict[str, Any],

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from helioform.cli import options, study_options
-from helioform.cli.output import print_json, print_table
+from helioform.cli.output import print_table
 from helioform.cli.weather_options import with_weather_options
 
 if TYPE_CHECKING:
@@ -30,10 +30,10 @@ def optimize(
         typer.Option("--constraint", metavar="LIMIT", help="Such as 'max(T_out) <= 95degC'. Repeatable."),
     ] = None,
     settings: options.Settings = None,
-    inputs: study_options.Inputs = None,
+    inputs: options.Inputs = None,
     start: study_options.Start = None,
     stop: study_options.Stop = None,
-    rtol: study_options.Rtol = None,
+    rtol: options.Rtol = None,
     plot: options.Plot = None,
     as_json: options.Json = False,
     *,
@@ -48,11 +48,7 @@ def optimize(
         constraints=constraints or (), parameters=options.settings(settings), inputs=inputs, start=start,
         stop=stop, rtol=rtol,
     )  # fmt: skip
-    if as_json:
-        print_json(result.to_dict())
-    else:
-        _print(result)
-    study_options.save_plot(result, plot)
+    study_options.report(result, _print, as_json, plot)
     if not result.feasible:
         raise typer.Exit(1)
 

@@ -1,4 +1,3 @@
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -13,10 +12,7 @@ def run(
     model: options.Model,
     weather: options.Weather = None,
     settings: options.Settings = None,
-    inputs: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="A table of inputs over time, with units in its header."),
-    ] = None,
+    inputs: options.Inputs = None,
     start: Annotated[str | None, typer.Option(help="Seconds, or a date such as 06-21.")] = None,
     stop: Annotated[str | None, typer.Option(help="Seconds, or a date such as '06-28 12:00'.")] = None,
     step: Annotated[str | None, typer.Option(help="The length of a row, such as 600 or 10min.")] = None,
@@ -24,7 +20,7 @@ def run(
     out: options.Out = None,
     plot: options.Plot = None,
     solver: Annotated[str, typer.Option(help="kernel, or idas for the reference.")] = "kernel",
-    rtol: Annotated[float | None, typer.Option(help="The relative error allowed in a step.")] = None,
+    rtol: options.Rtol = None,
     as_json: options.Json = False,
     *,
     weather_options: dict[str, Any],

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from helioform.cli import options, study_options
-from helioform.cli.output import print_json, print_table
+from helioform.cli.output import print_table
 from helioform.cli.weather_options import with_weather_options
 
 if TYPE_CHECKING:
@@ -37,7 +37,7 @@ def size(
         ),
     ] = None,
     settings: options.Settings = None,
-    inputs: study_options.Inputs = None,
+    inputs: options.Inputs = None,
     out: study_options.CaseFile = None,
     plot: options.Plot = None,
     as_json: options.Json = False,
@@ -53,13 +53,7 @@ def size(
         model, sources and sources[0], target=target, people=people, months=months, tanks=tanks, most=most,
         prices=options.settings(prices, "--price") or None, parameters=options.settings(settings), inputs=inputs,
     )  # fmt: skip
-    if as_json:
-        print_json(result.to_dict())
-    else:
-        _print(result)
-    study_options.save_plot(result, plot)
-    if out:
-        result.save_case(out)
+    study_options.report(result, _print, as_json, plot, out)
 
 
 def _money(amount: float) -> str:

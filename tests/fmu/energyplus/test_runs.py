@@ -88,15 +88,19 @@ def test_the_command_on_epjson_leaves_it_unchanged_and_splits_months(command, sh
     assert (tmp_path / "out" / "savings.png").exists() and (tmp_path / "diner.epJSON").read_bytes() == before
 
 
+class Coupled(hf.Component):
+    """The least that a water heater's collector declares."""
+
+    T_in = hf.Input(300.0, unit="K")
+    m_flow = hf.Input(0.1, unit="kg/s")
+    T_out = hf.Output(unit="K", difference=False)
+    Q_useful = hf.Output(unit="W", mean=True)
+
+
 def test_the_collector_keeps_time_when_system_steps_do_not_fill_a_zone_step(shipped):
     """Seven steps of two minutes, which is the restaurant's shortest, leave one minute of fifteen."""
 
-    class Clock(hf.Component):
-        T_in = hf.Input(300.0, unit="K")
-        m_flow = hf.Input(0.1, unit="kg/s")
-        T_out = hf.Output(unit="K", difference=False)
-        Q_useful = hf.Output(unit="W", mean=True)
-
+    class Clock(Coupled):
         def equations(self):
             yield self.T_out == 400
             yield self.Q_useful == np.where(hf.time > 194 * 86400 - 1800, 1000.0, 0.0)  # the last half hour
@@ -142,12 +146,7 @@ def test_the_books_balance_when_an_oversized_field_holds_its_tank_at_the_limit(s
 
 
 def test_a_collector_that_fails_is_explained(shipped):
-    class Burst(hf.Component):
-        T_in = hf.Input(300.0, unit="K")
-        m_flow = hf.Input(0.1, unit="kg/s")
-        T_out = hf.Output(unit="K", difference=False)
-        Q_useful = hf.Output(unit="W", mean=True)
-
+    class Burst(Coupled):
         def equations(self):
             yield self.T_out == 400
             yield self.Q_useful == 100.0
